@@ -1,0 +1,1 @@
+"""The steps from an event to messages, and the Faust agents that run them."""

@@ -1,0 +1,1 @@
+"""What crosses the boundary: the site file, telemetry and output messages."""

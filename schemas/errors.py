@@ -1,0 +1,15 @@
+"""The error that blames the user's input, and help in wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input or usage. Its text is one line that names the cause and the place."""
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A suffix such as "; nearest: 'x1'", or nothing when no known word is like it."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = get_close_matches(word[:100].casefold(), by_folded, n=1, cutoff=0.5)
+    return f"; nearest: {by_folded[matches[0]]!r}" if matches else ""

@@ -1,0 +1,186 @@
+"""The site file: what is monitored, and how it is forecast."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from schemas.kafka_settings import KafkaSettings
+from schemas.table import Id, Table
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Altitude = Annotated[float, Field(ge=-500, le=6000)]
+Height = Annotated[float, Field(ge=1, le=400)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Amperes = Annotated[float, Field(gt=0, le=100_000)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+MAX_SPANS = 2000
+
+
+class Conductor(Table):
+    """One conductor's figures, from its datasheet."""
+
+    diameter_mm: Annotated[float, Field(ge=2, le=100)]
+    resistance_ohm_per_km: Annotated[list[Pair], Field(min_length=2, max_length=2)]
+    """Two [°C, Ω/km] pairs of AC resistance."""
+    emissivity: Fraction
+    absorptivity: Fraction
+    heat_capacity_j_per_m_k: Annotated[float, Field(ge=10, le=20_000)] | None = None
+    """Turns emergency ratings on, for lines whose current is telemetered."""
+    strand_diameter_mm: Annotated[float, Field(gt=0, le=20)] | None = None
+    """Of the outer strands; CIGRE TB 601 takes the surface's roughness from it."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        (cold, low), (hot, high) = sorted(self.resistance_ohm_per_km)
+        if not (-50 <= cold < hot <= 300 and 0.002 <= low <= high <= 20):
+            raise ValueError(
+                "resistance_ohm_per_km needs two [°C, Ω/km] pairs at different temperatures, "
+                "from 0.002 to 20 Ω/km and not falling with temperature"
+            )
+        if (self.strand_diameter_mm or 0) >= self.diameter_mm:
+            raise ValueError("strand_diameter_mm must be less than diameter_mm")
+        return self
+
+
+class Station(Table):
+    """A weather station."""
+
+    id: Id
+    latitude: Latitude
+    longitude: Longitude
+    altitude_m: Altitude
+    height_m: Height | None = None
+    """Of the anemometer above ground."""
+    zone: Id = "main"
+
+
+class Span(Table):
+    """A stretch of line between two towers, under a station's weather or at a position."""
+
+    id: Id
+    azimuth_deg: Annotated[float, Field(ge=-360, le=360)]
+    """Clockwise from north."""
+    station: Id | None = None
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    altitude_m: Altitude | None = None
+    """Of the ground; by default the station's."""
+    height_m: Height | None = None
+    """Of the conductor above ground."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together")
+        if self.station is None and self.latitude is None:
+            raise ValueError("a span needs a station, or a latitude and longitude")
+        return self
+
+
+class Line(Table):
+    """An overhead line, rated by the least of its spans."""
+
+    id: Id
+    conductor: Id
+    """A name under [conductors], or one of the built-in catalogue."""
+    max_temperature_c: Annotated[float, Field(ge=30, le=300)]
+    spans: Annotated[list[Span], Field(min_length=1, max_length=MAX_SPANS)]
+    bundle: Annotated[int, Field(ge=1, le=12)] = 1
+    voltage_kv: Annotated[float, Field(ge=0.1, le=1500)] | None = None
+    """Lets power_mw stand in for current_a, at unit power factor."""
+    static_rating_a: Amperes | Annotated[list[Amperes], Field(min_length=12, max_length=12)] | None = None
+    """One figure, or twelve by month (UTC)."""
+    zone: Id = "main"
+
+
+class Flowgate(Table):
+    """A monitored corridor, secure while its loading is at most `threshold`."""
+
+    id: Id
+    threshold: Annotated[float, Field(gt=0, le=2)]
+    lines: list[Id] = Field(default_factory=list)
+    zone: Id = "main"
+
+
+class Signal(Table):
+    """Further telemetry that may inform Ω."""
+
+    id: Id
+    zone: Id = "main"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_id(cls, given: Any) -> Any:
+        return {"id": given} if isinstance(given, str) else given
+
+
+class Forecast(Table):
+    """The rating method. A table named after a method, such as [forecast.ar-ch], holds its settings."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str = "ar-ch"
+    samples: Annotated[int, Field(ge=100, le=50_000)] = 2000
+    published_samples: Annotated[int, Field(ge=0, le=50_000)] = 100
+    """Joint samples in each samples message, at most `samples`; 0 for no such messages."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+
+class Security(Table):
+    """How Ω is computed."""
+
+    method: Literal["sampled", "jdan", "jdan-additive"] = "sampled"
+    model: str | None = None
+    """A trained model's path, from the site file's folder; {zone} stands for the zone's name."""
+
+
+class Policy(Table):
+    """How a forecast becomes a limit."""
+
+    risk: Annotated[float, Field(ge=0.001, le=0.5)] = 0.05
+    """The limit is this quantile of the rating."""
+    cap: Annotated[float, Field(ge=1, le=10)] | None = None
+    """The limit is at most this multiple of the static rating."""
+    emergency_minutes: Annotated[list[Annotated[int, Field(ge=1, le=360)]], Field(max_length=8)] = Field(
+        default_factory=lambda: [5, 15, 30]
+    )
+    """Durations of the emergency ratings; those beyond the horizon are left out."""
+
+
+class Site(Table):
+    """An ampcast site file."""
+
+    name: Annotated[str, Field(max_length=200)] = "ampcast"
+    step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 10
+    horizon_steps: Annotated[int, Field(ge=1)] | None = None
+    """An hour by default, six at most."""
+    grace_minutes: Annotated[float, Field(ge=0, le=60)] = 4
+    """How long after its end a step waits for a live source."""
+    standard: Literal["ieee738", "cigre601"] = "ieee738"
+    signals: list[Signal] = Field(default_factory=list)
+    conductors: dict[str, Conductor] = Field(default_factory=dict)
+    stations: list[Station] = Field(default_factory=list)
+    lines: list[Line] = Field(default_factory=list)
+    flowgates: list[Flowgate] = Field(default_factory=list)
+    forecast: Forecast = Forecast()
+    security: Security = Security()
+    policy: Policy = Policy()
+    kafka: KafkaSettings = KafkaSettings()
+
+    @property
+    def step_seconds(self) -> int:
+        return self.step_minutes * 60
+
+    @property
+    def leads(self) -> int:
+        return self.horizon_steps or 60 // self.step_minutes
+
+    @property
+    def assets(self) -> list[Line | Flowgate | Signal]:
+        return [*self.lines, *self.flowgates, *self.signals]
+
+    @property
+    def zones(self) -> list[str]:
+        return sorted({item.zone for item in self.stations} | {item.zone for item in self.assets})

@@ -1,0 +1,98 @@
+"""Turns a parsed site file into a `Site`, or says in one line what is wrong with it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import ValidationError
+
+from schemas.errors import InputError, nearest
+from schemas.site import Site
+
+ZONE_LIMITS = {"stations": 50, "lines": 200, "flowgates": 50, "signals": 100}
+# A zone's joint samples are held at once: (lines + their currents + flowgates) × leads × samples.
+MAX_JOINT_VALUES = 30_000_000
+
+
+def parse_site(document: dict[str, Any]) -> Site:
+    """Validate the tables of a site file, and the references between them."""
+    try:
+        site = Site.model_validate(document)
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+    if not site.lines and not site.flowgates:
+        raise InputError("the site has no [[lines]] and no [[flowgates]]: there is nothing to forecast")
+    if site.leads * site.step_minutes > 360:
+        raise InputError(f"horizon_steps: at most {360 // site.step_minutes} (six hours), not {site.leads}")
+    if site.security.method != "sampled" and site.security.model is None:
+        raise InputError(f"security.model: {site.security.method!r} needs a model from `ampcast train`")
+    _check_unique("stations", (station.id for station in site.stations))
+    _check_unique("lines, flowgates and signals", (asset.id for asset in site.assets))
+    _check_spans(site)
+    _check_flowgates(site)
+    _check_sizes(site)
+    return site
+
+
+def explain(error: ValidationError, prefix: str = "") -> str:
+    """The first fault of a validation, as "lines[0].bundle: cause"."""
+    fault = error.errors()[0]
+    place = prefix
+    for part in fault["loc"]:
+        if isinstance(part, int):
+            place += f"[{part}]"
+        elif not part.startswith(("constrained-", "list[")):  # pydantic's names for a union's members
+            place += f".{part}"
+    cause = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "missing":
+        cause = "this key is required"
+    elif fault["type"] != "value_error":
+        cause = f"{cause[0].lower()}{cause[1:]}; got {repr(fault['input'])[:60]}"
+    return f"{place.lstrip('.')}: {cause}" if place else cause
+
+
+def _check_unique(what: str, ids: Iterable[str]) -> None:
+    for name, count in Counter(ids).items():
+        if count > 1:
+            raise InputError(f"{what}: the id {name!r} is used {count} times")
+
+
+def _check_reference(place: str, kind: str, name: str, zone: str, zones: dict[str, str]) -> None:
+    if name not in zones:
+        raise InputError(f"{place}: no {kind} {name!r}{nearest(name, zones)}")
+    if zones[name] != zone:
+        raise InputError(f"{place}: {kind} {name!r} is in zone {zones[name]!r}, not in {zone!r}")
+
+
+def _check_spans(site: Site) -> None:
+    zones = {station.id: station.zone for station in site.stations}
+    observed = set(zones.values())
+    for i, line in enumerate(site.lines):
+        _check_unique(f"lines[{i}].spans", (span.id for span in line.spans))
+        for j, span in enumerate(line.spans):
+            if span.station is not None:
+                _check_reference(f"lines[{i}].spans[{j}].station", "station", span.station, line.zone, zones)
+            elif line.zone not in observed:
+                raise InputError(f"lines[{i}].spans[{j}]: zone {line.zone!r} has no station to interpolate")
+
+
+def _check_flowgates(site: Site) -> None:
+    zones = {line.id: line.zone for line in site.lines}
+    for i, gate in enumerate(site.flowgates):
+        _check_unique(f"flowgates[{i}].lines", gate.lines)
+        for name in gate.lines:
+            _check_reference(f"flowgates[{i}].lines", "line", name, gate.zone, zones)
+
+
+def _check_sizes(site: Site) -> None:
+    counts = {key: Counter(item.zone for item in getattr(site, key)) for key in ZONE_LIMITS}
+    for zone in site.zones:
+        for key, limit in ZONE_LIMITS.items():
+            if counts[key][zone] > limit:
+                raise InputError(f"{key}: zone {zone!r} has {counts[key][zone]}; a zone holds {limit} at most")
+        values = (2 * counts["lines"][zone] + counts["flowgates"][zone]) * site.leads * site.forecast.samples
+        if values > MAX_JOINT_VALUES:
+            raise InputError(
+                f"forecast.samples: zone {zone!r} needs {values:,} joint values, over the limit of "
+                f"{MAX_JOINT_VALUES:,}; lower samples or horizon_steps, or split the zone"
+            )
