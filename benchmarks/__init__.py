@@ -1,0 +1,1 @@
+"""Backtests and speed measurements; `python -m benchmarks` runs them all."""

@@ -1,0 +1,49 @@
+"""What the benchmarks share: where the data is, how a process is measured, how a table is printed."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+AMPCAST = [sys.executable, "-m", "stream"]
+
+
+class Cost(NamedTuple):
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
+
+
+def data(relative: str) -> Path:
+    """A third-party file under AMPCAST_DATA."""
+    path = Path(os.environ.get("AMPCAST_DATA", ROOT.parent / "shared")) / relative
+    if not path.exists():
+        sys.exit(f"{relative} is third-party data; set AMPCAST_DATA to the folder that holds it")
+    return path
+
+
+def run(*arguments: object, cores: int | None = 1) -> Cost:
+    """Run an ampcast command on so many cores, and return the system's account of it."""
+
+    def pin() -> None:
+        if cores is not None:
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
+
+    start = time.perf_counter()
+    process = subprocess.Popen([*AMPCAST, *map(str, arguments)], stdout=subprocess.DEVNULL, preexec_fn=pin)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"ampcast {arguments[0]} exited with {process.returncode}")
+    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, with four significant digits."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row), "|")
+    print(flush=True)
