@@ -18,8 +18,8 @@ def simulate_flows(random: Processes, region: Region) -> dict[str, Doubles]:
     border_mw = 720 * load + 260 * farm + 60 * trade + 12 * random.drift("border", 0.3)
     ttc_mw = 1020 + 50 * random.drift("capability", 20) - 180 * random.pulses("outages", 120, 5)
     currents_a = {
-        "harbour": 600 * load + 500 * farm + 12 * random.drift("harbour", 0.5),
-        "crossing": 820 * load + 480 * farm + 30 * trade + 15 * random.drift("crossing", 0.5),
+        "harbour": 690 * load + 560 * farm + 12 * random.drift("harbour", 0.5),
+        "crossing": 920 * load + 520 * farm + 30 * trade + 15 * random.drift("crossing", 0.5),
         "backbone": 1800 * load + 700 * farm + 130 * trade + 25 * random.drift("backbone", 0.5),
     }
     none = np.full(random.count, np.nan)

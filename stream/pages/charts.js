@@ -1,0 +1,219 @@
+"use strict";
+// Draws the specifications of charts.py with uPlot. Pens differ in dash and width, not in colour alone.
+
+const ROLES = {
+  observed: { colour: "ink", width: 1.3, dash: [] },
+  median: { colour: "c0", width: 1.2, dash: [4, 3] },
+  limit: { colour: "c1", width: 2.4, dash: [] },
+  static: { colour: "muted", width: 1.5, dash: [10, 5] },
+  flow: { colour: "c2", width: 2, dash: [2, 2] },
+  reference: { colour: "ink", width: 1.2, dash: [6, 4] },
+};
+const DASHES = [[], [7, 3], [2, 2], [10, 3, 2, 3], [4, 4]];
+const DAY = 86400;
+
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const utc = (seconds) => new Date(seconds * 1000).toISOString().slice(0, 16).replace("T", " ");
+
+function number(value, digits = 0) {
+  if (value == null) return "–";
+  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" };
+  return value.toLocaleString("en", options).replace("-", "−");
+}
+
+// Strings among the children become text nodes, so a user's id is never read as HTML.
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children.filter((child) => child != null));
+  return node;
+}
+
+function pens(spec) {
+  let turn = 0;
+  return spec.series.map(({ role }) => {
+    if (role) return ROLES[role];
+    const index = turn++;
+    return { colour: `c${index % 8}`, width: 1.8, dash: DASHES[index % DASHES.length], index };
+  });
+}
+
+function barPaths(place, count) {
+  const gap = (x) => (x.length > 1 ? x[1] - x[0] : 1);
+  const width = (plot) => (gap(plot.data[0]) * (count > 1 ? 0.8 : 0.9)) / count;
+  const left = (plot) => plot.data[0].map((x) => x + (place - count / 2) * width(plot));
+  return uPlot.paths.bars({ disp: { x0: { unit: 1, values: left }, size: { unit: 1, values: (plot) => [width(plot)] } } });
+}
+
+const barFill = (pen) => colour(pen.colour) + ["99", "33", "ee"][(pen.index ?? 0) % 3];
+
+function plotSeries(spec) {
+  const bars = spec.series.filter((series) => series.kind === "bars");
+  const edges = spec.bands.flatMap(() => [0, 1].map(() => ({ stroke: "transparent", points: { show: false } })));
+  const lines = pens(spec).map((pen, i) => {
+    const series = spec.series[i];
+    const stroke = colour(pen.colour);
+    if (series.kind === "bars") {
+      const paths = barPaths(bars.indexOf(series), bars.length);
+      return { stroke, width: 1, fill: barFill(pen), paths, points: { show: false } };
+    }
+    const marked = series.kind === "marked" || series.kind === "points";
+    const points = { show: marked, size: 6, fill: stroke, filter: marked ? null : lonePoints };
+    return { stroke, width: pen.width, dash: pen.dash.map((d) => d * devicePixelRatio), points,
+      spanGaps: series.kind === "marked", ...(series.kind === "points" && { paths: () => null }) };
+  });
+  return [{}, ...edges, ...lines];
+}
+
+// A value between two gaps has no line to lie on, and would vanish.
+function lonePoints(plot, index) {
+  const y = plot.data[index];
+  const [first, last] = plot.series[0].idxs;
+  const lone = [];
+  for (let i = first; i <= last; i++) if (y[i] != null && y[i - 1] == null && y[i + 1] == null) lone.push(i);
+  return lone.length ? lone : null;
+}
+
+function timeTicks(plot, ticks, axis, space, step) {
+  return ticks.map((tick, i) => {
+    const [date, clock] = utc(tick).split(" ");
+    if (step >= DAY) return date;
+    return i === 0 || clock === "00:00" ? `${clock}\n${date}` : clock;
+  });
+}
+
+function plotAxes(spec) {
+  const font = "12px system-ui, sans-serif";
+  const line = { stroke: colour("grid"), width: 1 };
+  const axis = (label) => ({ stroke: colour("muted"), font, labelFont: font, labelSize: 18, grid: line,
+    ticks: { ...line, size: 4 }, label: label || undefined,
+    values: (plot, ticks) => ticks.map((tick) => tick.toLocaleString("en", { maximumFractionDigits: 6 })) });
+  const x = { ...axis(spec.x_label), size: spec.time ? 42 : 28 };
+  if (spec.time) Object.assign(x, { values: timeTicks, space: 80 });
+  if (spec.categories?.length) {
+    x.splits = (plot) => {
+      const longest = 7 * Math.max(...spec.categories.map((name) => name.length)) + 6;
+      const every = Math.ceil((spec.x.length * longest * devicePixelRatio) / plot.bbox.width) || 1;
+      return spec.x.filter((i) => i % every === 0);
+    };
+    x.values = (plot, ticks) => ticks.map((i) => spec.categories[i]);
+  }
+  return [x, { ...axis(spec.y_label), size: 48 }];
+}
+
+function plotScales(spec) {
+  const bars = spec.series.some((series) => series.kind === "bars");
+  const [floor, ceiling] = spec.y_range ?? [];
+  const y = (plot, low, high) => {
+    if (low == null) return [floor ?? 0, ceiling ?? 1];
+    const padded = uPlot.rangeNum(bars ? Math.min(low, 0) : low, bars ? Math.max(high, 0) : high, 0.05, true);
+    return [floor ?? padded[0], ceiling ?? padded[1]];
+  };
+  const half = bars ? (spec.x.length > 1 ? spec.x[1] - spec.x[0] : 1) / 2 : 0;
+  const x = { time: Boolean(spec.time) };
+  if (!spec.time && (bars || spec.x_range)) x.range = spec.x_range ?? [spec.x[0] - half, spec.x.at(-1) + half];
+  return { x, y: { range: y } };
+}
+
+function swatch(paint) {
+  const canvas = Object.assign(element("canvas"), { width: 52, height: 24 });
+  const context = canvas.getContext("2d");
+  context.scale(2, 2);
+  paint(context);
+  return canvas;
+}
+
+function block(fill, layers = 1) {
+  return swatch((context) => {
+    context.fillStyle = fill;
+    for (let i = 0; i < layers; i++) context.fillRect(0, 0, 26, 12);
+  });
+}
+
+function stroke(pen) {
+  return swatch((context) => {
+    Object.assign(context, { strokeStyle: colour(pen.colour), lineWidth: pen.width });
+    context.setLineDash(pen.dash);
+    context.stroke(new Path2D("M0 6H26"));
+  });
+}
+
+// The key, and a function that writes the values under the cursor below it.
+function legend(spec) {
+  const entries = [
+    ...pens(spec).map((pen, i) => [spec.series[i].kind === "bars" ? block(barFill(pen)) : stroke(pen), spec.series[i]]),
+    ...spec.bands.map((band, i) => [block(colour("band"), i + 1), band]),
+  ];
+  const key = element("div", "legend", ...entries.map(([mark, { label }]) => element("span", "", mark, label)));
+  const readout = element("div", "readout");
+  const show = (plot) => {
+    const i = plot.cursor.idx;
+    readout.hidden = i == null;
+    if (i == null) return;
+    const x = spec.time ? utc(spec.x[i]) : (spec.categories?.[i] ?? String(spec.x[i]));
+    const rows = entries.filter(([, entry]) => (entry.y ?? entry.low)[i] != null).map(([, entry]) => {
+      const values = (entry.y ? [entry.y] : [entry.low, entry.high]).map((y) => number(y[i], spec.digits));
+      return element("div", "", `${entry.label}: `, element("b", "", values.join(" to ")));
+    });
+    readout.replaceChildren(element("b", "", x), ...rows);
+    readout.classList.toggle("left", plot.cursor.left > plot.over.clientWidth / 2);
+  };
+  readout.hidden = true;
+  return { key, readout, show };
+}
+
+// Buttons do on a phone what dragging does with a mouse.
+function zoomButtons(plot, spec) {
+  const [first, last] = [spec.x[0], spec.x.at(-1)];
+  const move = (shift, factor) => {
+    const { min, max } = plot.scales.x;
+    const span = Math.min(last - first, Math.max((max - min) * factor, 6 * (spec.x[1] - first)));
+    const start = Math.max(first, Math.min(last - span, (min + max) / 2 + shift * span - span / 2));
+    plot.setScale("x", { min: start, max: start + span });
+  };
+  const actions = [["‹", "earlier", -0.75, 1], ["›", "later", 0.75, 1], ["+", "zoom in", 0, 1 / 3],
+    ["−", "zoom out", 0, 3], ["all", "show all", 0, Infinity]];
+  return element("span", "zoom", ...actions.map(([text, title, shift, factor]) =>
+    Object.assign(element("button", "", text), { title, ariaLabel: title, onclick: () => move(shift, factor) })));
+}
+
+function drawChart(holder, spec) {
+  const { key, readout, show } = legend(spec);
+  const zoomable = Boolean(spec.time) && !spec.fixed && spec.x.length > 1;
+  const options = {
+    width: holder.clientWidth, height: spec.height, padding: [10, spec.time ? 32 : 14, 0, 0],
+    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
+    legend: { show: false }, cursor: { y: false, points: { show: false }, drag: { x: zoomable } },
+    series: plotSeries(spec), axes: plotAxes(spec), scales: plotScales(spec),
+    bands: spec.bands.map((band, i) => ({ series: [2 * i + 1, 2 * i + 2], fill: colour("band") })),
+    hooks: { setCursor: [show], draw: [(plot) => markX(plot, spec.mark)] },
+  };
+  const data = [spec.x, ...spec.bands.flatMap((band) => [band.high, band.low]), ...spec.series.map((s) => s.y)];
+  holder.replaceChildren();
+  const plot = new uPlot(options, data, holder);
+  Object.assign(plot.root, { role: "img", ariaLabel: spec.title });
+  plot.over.append(readout);
+  if (spec.time && spec.x_range) plot.setScale("x", { min: spec.x_range[0], max: spec.x_range[1] });
+  if (zoomable) key.append(zoomButtons(plot, spec));
+  if (!spec.keyless) holder.append(key);
+  return plot;
+}
+
+function markX(plot, x) {
+  if (x == null) return;
+  plot.ctx.fillStyle = colour("muted");
+  plot.ctx.fillRect(Math.round(plot.valToPos(x, "x", true)), plot.bbox.top, devicePixelRatio, plot.bbox.height);
+}
+
+// A figure is drawn when it is first laid out, so those inside a closed <details> cost nothing.
+for (const figure of document.querySelectorAll("figure.chart")) {
+  const holder = figure.appendChild(element("div"));
+  const draw = () => {
+    if (!holder.checkVisibility() || !holder.clientWidth || holder.clientWidth === figure.plot?.width) return;
+    if (figure.plot) figure.plot.setSize({ width: holder.clientWidth, height: figure.plot.height });
+    else figure.plot = drawChart(holder, JSON.parse(figure.querySelector("script").textContent));
+  };
+  document.addEventListener("toggle", draw, true);
+  addEventListener("resize", draw);
+  addEventListener("DOMContentLoaded", draw);
+}
