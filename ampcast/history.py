@@ -4,11 +4,14 @@ import zlib
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ampcast.kernels import Floats, Ints
 
 # The last axis of every weather array: °C, m/s, radians clockwise from north, W/m².
 AIR, SPEED, DIRECTION, SUN = range(4)
+
+BRIDGE_MINUTES = 30  # forecasts go on through a gap this long, and stop after it
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Window:
         self._rows = np.full((length + length // 16 + 8, *row_shape), np.nan, np.float32)
         self._end = length
 
-    def append(self, row: Floats | float) -> None:
+    def append(self, row: ArrayLike) -> None:
         if self._end == len(self._rows):
             self._rows[: self.length] = self._rows[-self.length :]
             self._end = self.length
@@ -67,11 +70,23 @@ class History:
     row's. So `step % per_day` is the time of day in UTC.
     """
 
-    def __init__(self, length: int, stations: int, lines: int) -> None:
+    def __init__(self, length: int, stations: int, lines: int, leads: int = 1) -> None:
         self.step = 0
         self.weather = Window(length, stations, 4)
         self.ratings = Window(length, lines)
+        # [step, line, k]: the rating's normal score under the forecast made k + 1 steps before.
+        self.scores = Window(length, lines, leads)
 
     def steps(self, count: int) -> Ints:
         """The numbers of the latest steps."""
         return np.arange(self.step + 1 - min(count, self.weather.length), self.step + 1)
+
+
+def latest_known(rows: Floats) -> Floats:
+    """Each column's last value that is not NaN, if it has one."""
+    latest: Floats = rows[-1]
+    for row in rows[-2::-1]:
+        if not np.isnan(latest).any():
+            break
+        latest = np.where(np.isnan(latest), row, latest)
+    return latest

@@ -1,0 +1,140 @@
+"""A site, resolved zone by zone into the numerical library's terms."""
+
+import dataclasses
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, get_type_hints
+
+import orjson
+from pydantic import BaseModel, ValidationError, create_model
+
+from ampcast import network
+from ampcast.history import Setup
+from ampcast.methods.base import Method, Settings
+from ampcast.methods.registry import METHODS, method_type
+from ampcast.physics.conductor import CATALOGUE, Conductor
+from ampcast.rater import Rater
+from schemas.errors import InputError, nearest
+from schemas.events import Kind
+from schemas.site import Flowgate, Line, Signal, Site, Station
+from schemas.site_rules import explain
+from schemas.table import Table
+
+
+@dataclass(frozen=True)
+class ZonePlan:
+    """All that is fixed about one zone."""
+
+    name: str
+    site: Site
+    settings: Settings
+    stations: list[Station]
+    lines: list[Line]
+    flowgates: list[Flowgate]
+    signals: list[Signal]
+
+    @cached_property
+    def setup(self) -> Setup:
+        forecast = self.site.forecast
+        return Setup(self.site.step_minutes, self.site.leads, forecast.samples, forecast.seed, self.name)
+
+    @cached_property
+    def rater(self) -> Rater:
+        stations = [network.Station(**station.model_dump(exclude={"zone"})) for station in self.stations]
+        lines = [_line(self.site, line) for line in self.lines]
+        return Rater(stations, lines, self.site.step_minutes, self.site.standard)
+
+    @cached_property
+    def sources(self) -> list[tuple[Kind, str]]:
+        """Everything that may send readings: the stations, then lines, flowgates and signals."""
+        stations: list[tuple[Kind, str]] = [("station", station.id) for station in self.stations]
+        return stations + [("asset", a.id) for group in (self.lines, self.flowgates, self.signals) for a in group]
+
+    def new_method(self) -> Method:
+        return method_type(self.site.forecast.method)(self.rater, self.setup, self.settings)
+
+    @cached_property
+    def line_prints(self) -> list[str]:
+        """For each line, a fingerprint of everything that its observed rating depends on."""
+        prints = []
+        for line, uses in zip(self.lines, self.rater.uses, strict=True):
+            stations = [station for station, used in zip(self.stations, uses, strict=True) if used]
+            thermal = line.model_dump(exclude={"static_rating_a", "voltage_kv"}, exclude_defaults=True)
+            prints.append(fingerprint(thermal, self.site.conductors.get(line.conductor), stations, self.site.standard))
+        return prints
+
+
+def fingerprint(*facts: object) -> str:
+    """A short digest of parts of a site. Keys at their defaults are left out, as later releases add some."""
+
+    def plain(model: BaseModel) -> dict[str, Any]:
+        return model.model_dump(exclude_defaults=True)
+
+    return hashlib.sha256(orjson.dumps(facts, default=plain, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12]
+
+
+def plan_zones(site: Site) -> dict[str, ZonePlan]:
+    """Raises InputError for what the site's schema cannot know: methods, their settings, the catalogue."""
+    settings = _settings(site)
+    for index, line in enumerate(site.lines):
+        if line.conductor not in site.conductors and line.conductor.lower() not in CATALOGUE:
+            hint = nearest(line.conductor, [*site.conductors, *CATALOGUE])
+            raise InputError(f"lines[{index}].conductor: no conductor {line.conductor!r}{hint}")
+        if any(s.station is None for s in line.spans) and not method_type(site.forecast.method).interpolates:
+            raise InputError(
+                f"forecast.method: {site.forecast.method!r} learns from measured ratings, and line {line.id!r} "
+                "has a span with no station; use a method that forecasts the weather, such as 'ar-ch'"
+            )
+    members: dict[str, dict[str, list[Any]]] = {}
+    for key in ("stations", "lines", "flowgates", "signals"):
+        members[key] = defaultdict(list)
+        for item in getattr(site, key):
+            members[key][item.zone].append(item)
+    return {
+        zone: ZonePlan(zone, site, settings, **{key: by_zone[zone] for key, by_zone in members.items()})
+        for zone in site.zones
+    }
+
+
+@cache
+def settings_table(method: str) -> type[Table]:
+    """The schema of [forecast.METHOD], from the method's own settings."""
+    settings = method_type(method).settings_type
+    types = get_type_hints(settings)
+    fields: dict[str, Any] = {f.name: (types[f.name], f.default) for f in dataclasses.fields(settings)}
+    return create_model(method, __base__=Table, **fields)
+
+
+def _settings(site: Site) -> Settings:
+    """The chosen method's; the tables of the others are checked too."""
+    chosen = site.forecast.method
+    if chosen not in METHODS:
+        hint = nearest(chosen, METHODS)
+        raise InputError(f"forecast.method: no method {chosen!r}{hint}; choose from {', '.join(METHODS)}")
+    found = {}
+    for name, table in ({chosen: {}} | (site.forecast.model_extra or {})).items():
+        if name not in METHODS:
+            raise InputError(f"forecast: unknown key {name!r}{nearest(name, METHODS)}")
+        try:
+            found[name] = method_type(name).settings_type(**dict(settings_table(name).model_validate(table)))
+        except ValidationError as error:
+            raise InputError(explain(error, f"forecast.{name}")) from None
+        except ValueError as error:
+            raise InputError(f"forecast.{name}: {error}") from None
+    return found[chosen]
+
+
+def _line(site: Site, line: Line) -> network.Line:
+    given = site.conductors.get(line.conductor)
+    conductor = Conductor(**_frozen(given.model_dump())) if given else CATALOGUE[line.conductor.lower()]
+    spans = tuple(network.Span(**span.model_dump()) for span in line.spans)
+    rest = _frozen(line.model_dump(exclude={"zone", "conductor", "spans"}))
+    return network.Line(conductor=conductor, spans=spans, **rest)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,32 @@
+"""Sets a reading's impossible values aside, and keeps the rest."""
+
+import math
+
+from ampcast.plausible import POSSIBLE
+from schemas.events import FIELDS, Reading, format_time
+from schemas.messages import Message, rejection
+from schemas.telemetry import encode_event
+
+_RANGES = {kind: [POSSIBLE[field] for field in fields] for kind, fields in FIELDS.items()}
+
+
+def possible_values(reading: Reading) -> tuple[float, ...]:
+    """The values, with NaN for each impossible one."""
+    pairs = zip(reading.values, _RANGES[reading.kind], strict=True)
+    return tuple([value if low <= value <= high else math.nan for value, (low, high) in pairs])
+
+
+def impossible_values(reading: Reading) -> str:
+    """Those values in words; empty when there is none."""
+    faults = [
+        f"{field} {value:g} is outside {low:g} to {high:g}"
+        for field, value, (low, high) in zip(FIELDS[reading.kind], reading.values, _RANGES[reading.kind], strict=True)
+        if value < low or value > high
+    ]
+    return "; ".join(faults)
+
+
+def reject(reading: Reading, reason: str, detail: str, zone: str) -> Message:
+    """The source is named by id and time, which are the same in a file of any order and on Kafka."""
+    payload = encode_event(reading._replace(more=False))
+    return rejection(reason, detail, f"{reading.id}@{format_time(reading.time)}", payload, zone)
