@@ -1,0 +1,1 @@
+"""The heat balance of a bare conductor: the standards' equations in float64, and their fast kernels."""

@@ -1,0 +1,71 @@
+"""A conductor's figures, and a small catalogue of common ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ampcast.physics.units import Celsius, JoulePerMetreKelvin, Metre, OhmPerMetre
+
+
+@dataclass(frozen=True)
+class Conductor:
+    """One conductor of a bundle, in the units of a datasheet."""
+
+    diameter_mm: float
+    resistance_ohm_per_km: Sequence[Sequence[float]]
+    """Two (°C, Ω/km) pairs of AC resistance."""
+    emissivity: float
+    absorptivity: float
+    heat_capacity_j_per_m_k: float | None = None
+    strand_diameter_mm: float | None = None
+
+    @property
+    def diameter(self) -> Metre:
+        return self.diameter_mm / 1000
+
+    @property
+    def resistance_per_kelvin(self) -> OhmPerMetre:
+        (first_c, first), (second_c, second) = self.resistance_ohm_per_km
+        return (second - first) / (second_c - first_c) / 1000
+
+    def resistance(self, temperature: Celsius) -> OhmPerMetre:
+        """R(T), the straight line through the two given points."""
+        known_c, known = self.resistance_ohm_per_km[0]
+        return known / 1000 + self.resistance_per_kelvin * (temperature - known_c)
+
+
+def heat_capacity(aluminium_kg_per_m: float, steel_kg_per_m: float, at: Celsius = 20) -> JoulePerMetreKelvin:
+    """m·c of a steel-cored aluminium conductor, with the specific heats of CIGRE TB 601."""
+    aluminium = 897 * (1 + 3.8e-4 * (at - 20))
+    steel = 481 * (1 + 1e-4 * (at - 20))
+    return aluminium_kg_per_m * aluminium + steel_kg_per_m * steel
+
+
+def _weathered(
+    diameter_mm: float, strand_mm: float | None, at_25c: float, at_75c: float, capacity: float
+) -> Conductor:
+    return Conductor(diameter_mm, ((25, at_25c), (75, at_75c)), 0.8, 0.8, round(capacity), strand_mm)
+
+
+def _from_dc(
+    diameter_mm: float, strand_mm: float, dc_at_20c: float, ac_factor: float, capacity: float
+) -> Conductor:
+    at_25c, at_75c = (round(dc_at_20c * ac_factor * (1 + 0.00403 * (t - 20)), 5) for t in (25, 75))
+    return _weathered(diameter_mm, strand_mm, at_25c, at_75c, capacity)
+
+
+def _capacity_by_area(total_kg_per_m: float, aluminium_mm2: float) -> float:
+    # Leaving out the strands' lay understates the aluminium, and so the capacity.
+    aluminium = aluminium_mm2 * 2.703e-3
+    return float(heat_capacity(aluminium, total_kg_per_m - aluminium))
+
+
+# Where a table gives only DC resistance, the allowance for skin effect and core losses is above what the
+# conductors with AC figures show at 75 °C: 0.4 % for Hawk's two layers of aluminium, 4.3 % for Cardinal's three.
+CATALOGUE: dict[str, Conductor] = {
+    "drake": _weathered(28.14, 4.44, 0.07283, 0.08688, heat_capacity(1.116, 0.5119)),
+    "hawk": _weathered(21.8, 3.44, 0.12008, 0.1437, _capacity_by_area(0.9762, 241)),
+    "cardinal": _weathered(30.38, None, 0.06102, 0.0748, heat_capacity(1.3379, 0.4896)),
+    "lynx": _from_dc(19.5, 2.79, 0.1576, 1.02, _capacity_by_area(0.8416, 183)),
+    "zebra": _from_dc(28.6, 3.18, 0.0674, 1.05, _capacity_by_area(1.6208, 429)),
+    "243-al1/39-st1a": _from_dc(21.8, 3.45, 0.1188, 1.02, _capacity_by_area(0.9801, 243)),
+}
