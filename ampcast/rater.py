@@ -6,15 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ampcast.history import History, Setup
+from ampcast.interpolation import WINDOW_DAYS, draw_errors, error_covariance, pair_statistics
 from ampcast.kernels import Arrays, Doubles, Floats, Ints
 from ampcast.network import Line, Station
 from ampcast.physics.balance import EQUATIONS, Conditions, steady_rating
 from ampcast.physics.units import Standard
+from ampcast.spans.between import interpolate, wind_vectors
 from ampcast.spans.daylight import level_clear_sky
 from ampcast.spans.observed import observed_ratings
 from ampcast.spans.sampled import lower_to_sections
 from ampcast.spans.sections import sections_of
 from ampcast.spans.table import span_table, station_positions
+
+_PAIRS = "interpolation_pairs"
 
 
 class Rater:
@@ -50,6 +54,9 @@ class Rater:
         sections, self._tables = sections_of(self.spans)
         self._on_stations = sections[~sections["interpolated"]]
         self._between = sections[sections["interpolated"]]
+        self._as_local = self._between.copy()  # reading from a single station that holds their own weather
+        self._as_local["stations"] = 0
+        self._drawn: dict[tuple[bytes, int], Floats] = {}
 
     def static(self, month: int) -> Floats:
         """(lines,) static ratings in a month from 1 to 12."""
@@ -81,7 +88,7 @@ class Rater:
         """(lines, leads, samples) ratings under (stations, leads, samples) weather; lead k is step + 1 + k.
 
         `sun` may have one sample. `errors` holds what `interpolation_errors` gave; without it,
-        interpolated spans get the error-free estimate.
+        interpolated spans get the prior's errors.
         """
         air, speed, direction, sun = _singles(air), _singles(speed), _singles(direction), _singles(sun)
         stations, leads, samples = air.shape
@@ -94,12 +101,52 @@ class Rater:
         clock = (step + 1) * self.step_seconds, self.step_seconds
         lower_to_sections(ratings, self._on_stations, self._tables, air, speed, direction, sun, *clock)
         if len(self._between):
-            raise NotImplementedError("interpolated spans land shortly")
+            noise = self._errors(errors, samples)
+            vectors, local = wind_vectors(speed, direction), np.empty((4, 1, leads, samples), np.float32)
+            for index in range(len(self._between)):
+                interpolate(
+                    local.reshape(4, leads, -1),
+                    self._between,
+                    index,
+                    noise[index],
+                    (air, speed, sun),
+                    vectors,
+                    *clock,
+                )
+                lower_to_sections(
+                    ratings,
+                    self._as_local[index : index + 1],
+                    self._tables,
+                    local[0],
+                    local[1],
+                    local[2],
+                    local[3],
+                    *clock,
+                )
         return ratings
 
     def interpolation_errors(self, history: History, setup: Setup) -> Arrays:
         """What the stations' differences say of the error at interpolated spans; empty if there are none."""
-        return {}
+        if not len(self._between):
+            return {}
+        weather = history.weather.last(WINDOW_DAYS * setup.per_day)
+        clear_sky = self.clear_sky(history.steps(len(weather)))
+        return {_PAIRS: pair_statistics(self.stations, weather, clear_sky, setup.per_day)}
+
+    def _errors(self, errors: Arrays | None, samples: int) -> Floats:
+        """(interpolated sections, 4, samples) draws, kept until the next refit; they hold over all leads."""
+        pairs = (errors or {}).get(_PAIRS, np.zeros((0, 9), np.float32))
+        key = pairs.tobytes(), samples
+        if key not in self._drawn:
+            lines = self._between["line"]
+            by_line = [
+                draw_errors(
+                    error_covariance(self._between[lines == line], self.stations, pairs), samples, line
+                )
+                for line in np.unique(lines).tolist()
+            ]
+            self._drawn = {key: np.concatenate(by_line)}
+        return self._drawn[key]
 
     def _observe(self, weather: Floats, times: Doubles) -> tuple[Floats, Ints]:
         if weather.shape != (len(times), len(self.stations), 4):

@@ -33,7 +33,7 @@ def air_conductivity(film: Celsius) -> WattPerMetreKelvin:
 
 
 def is_rough(conductor: Conductor) -> bool:
-    """Whether the roughness R_s is above 0.05. Unknown strands count as the smoother class, which cools less."""
+    """Whether the roughness R_s is above 0.05. Unknown strands count as smoother, which cools less."""
     strand = conductor.strand_diameter_mm or 0
     return strand / (2 * (conductor.diameter_mm - strand)) > 0.05
 

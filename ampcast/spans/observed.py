@@ -39,7 +39,7 @@ def observed_ratings(spans: Records, lines: int, weather: Floats, times: Doubles
 
 @inline
 def weather_at(span: Any, weather: Floats, time: float) -> tuple[Single, Single, Single, Single]:
-    """Air temperature, wind speed, angle of attack and sun at a span; one of the first three NaN if unknown."""
+    """Air temperature, wind speed, angle of attack and sun at a span; NaN for what is unknown."""
     sun = unmeasured = f32(0)
     for source in range(span.sources):
         measured = weather[span.stations[source], SUN]

@@ -19,7 +19,7 @@ STRETCHES = 8  # the same for interpolated spans, each of which costs more
 
 
 def sections_of(spans: Records) -> tuple[Records, Floats]:
-    """The sections, in order of line, and their (tables, DIRECTIONS, 2) angle factors for low and high wind."""
+    """The sections, and (tables, DIRECTIONS, 2) angle factors for low and high wind."""
     sections, tables = [], []
     for line in np.split(spans, np.flatnonzero(np.diff(spans["line"])) + 1):
         between = line["interpolated"]
