@@ -6,19 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from ampcast.history import History, Setup
-from ampcast.interpolation import WINDOW_DAYS, draw_errors, error_covariance, pair_statistics
+from ampcast.interpolation import WINDOW_DAYS, learn_errors
 from ampcast.kernels import Arrays, Doubles, Floats, Ints
 from ampcast.network import Line, Station
 from ampcast.physics.balance import EQUATIONS, Conditions, steady_rating
 from ampcast.physics.units import Standard
-from ampcast.spans.between import interpolate, wind_vectors
+from ampcast.spans.between import Between
 from ampcast.spans.daylight import level_clear_sky
 from ampcast.spans.observed import observed_ratings
 from ampcast.spans.sampled import lower_to_sections
 from ampcast.spans.sections import sections_of
 from ampcast.spans.table import span_table, station_positions
-
-_PAIRS = "interpolation_pairs"
 
 
 class Rater:
@@ -53,10 +51,8 @@ class Rater:
         self._places = np.column_stack([station_positions(stations), [s.altitude_m for s in stations]])
         sections, self._tables = sections_of(self.spans)
         self._on_stations = sections[~sections["interpolated"]]
-        self._between = sections[sections["interpolated"]]
-        self._as_local = self._between.copy()  # reading from a single station that holds their own weather
-        self._as_local["stations"] = 0
-        self._drawn: dict[tuple[bytes, int], Floats] = {}
+        between = sections[sections["interpolated"]]
+        self._between = Between(between, self._tables, self.stations) if len(between) else None
 
     def static(self, month: int) -> Floats:
         """(lines,) static ratings in a month from 1 to 12."""
@@ -100,53 +96,18 @@ class Rater:
         ratings = np.full((len(self.lines), leads, samples), np.inf, np.float32)
         clock = (step + 1) * self.step_seconds, self.step_seconds
         lower_to_sections(ratings, self._on_stations, self._tables, air, speed, direction, sun, *clock)
-        if len(self._between):
-            noise = self._errors(errors, samples)
-            vectors, local = wind_vectors(speed, direction), np.empty((4, 1, leads, samples), np.float32)
-            for index in range(len(self._between)):
-                interpolate(
-                    local.reshape(4, leads, -1),
-                    self._between,
-                    index,
-                    noise[index],
-                    (air, speed, sun),
-                    vectors,
-                    *clock,
-                )
-                lower_to_sections(
-                    ratings,
-                    self._as_local[index : index + 1],
-                    self._tables,
-                    local[0],
-                    local[1],
-                    local[2],
-                    local[3],
-                    *clock,
-                )
+        if self._between is not None:
+            self._between.lower(ratings, (air, speed, direction, sun), errors or {}, *clock)
         return ratings
 
     def interpolation_errors(self, history: History, setup: Setup) -> Arrays:
         """What the stations' differences say of the error at interpolated spans; empty if there are none."""
-        if not len(self._between):
+        if self._between is None:
             return {}
         weather = history.weather.last(WINDOW_DAYS * setup.per_day)
-        clear_sky = self.clear_sky(history.steps(len(weather)))
-        return {_PAIRS: pair_statistics(self.stations, weather, clear_sky, setup.per_day)}
-
-    def _errors(self, errors: Arrays | None, samples: int) -> Floats:
-        """(interpolated sections, 4, samples) draws, kept until the next refit; they hold over all leads."""
-        pairs = (errors or {}).get(_PAIRS, np.zeros((0, 9), np.float32))
-        key = pairs.tobytes(), samples
-        if key not in self._drawn:
-            lines = self._between["line"]
-            by_line = [
-                draw_errors(
-                    error_covariance(self._between[lines == line], self.stations, pairs), samples, line
-                )
-                for line in np.unique(lines).tolist()
-            ]
-            self._drawn = {key: np.concatenate(by_line)}
-        return self._drawn[key]
+        return learn_errors(
+            self.stations, weather, self.clear_sky(history.steps(len(weather))), setup.per_day
+        )
 
     def _observe(self, weather: Floats, times: Doubles) -> tuple[Floats, Ints]:
         if weather.shape != (len(times), len(self.stations), 4):

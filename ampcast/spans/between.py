@@ -1,17 +1,61 @@
 """Weather between stations, sample by sample."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ampcast.history import AIR, DIRECTION, SPEED, SUN
-from ampcast.kernels import Floats, f32, inline, kernel
+from ampcast.interpolation import PAIRS, WINDS, Errors, draw_errors
+from ampcast.kernels import Arrays, Floats, f32, inline, kernel
+from ampcast.network import Station
 from ampcast.physics.vector import Single, clear_sky_on, sine
+from ampcast.spans.sampled import lower_to_sections
 from ampcast.spans.table import Records
 
 
+class Between:
+    """Rates a zone's interpolated sections."""
+
+    def __init__(self, sections: Records, tables: Floats, stations: Sequence[Station]) -> None:
+        self._sections, self._tables, self._stations = sections, tables, stations
+        self._as_local = sections.copy()  # each reads from a single station, which holds its own weather
+        self._as_local["stations"] = 0
+        self._drawn: dict[tuple[int | bytes, ...], Errors] = {}
+
+    def lower(
+        self, ratings: Floats, weather: tuple[Floats, ...], learned: Arrays, time: float, step_seconds: float
+    ) -> None:
+        """As ampcast.spans.sampled.lower_to_sections. A sample's error holds over all its leads."""
+        air, speed, direction, sun = weather
+        errors = self._errors(learned, ratings.shape[2])
+        given = air, speed, sun, *_wind_vectors(speed, direction)
+        local = np.empty((4, *ratings.shape[1:]), np.float32)
+        as_station = tuple(local[:, None])
+        for index in range(len(self._sections)):
+            _interpolate(local, self._sections, index, *errors, *given, time, step_seconds)
+            section = self._as_local[index : index + 1]
+            lower_to_sections(
+                ratings,
+                section,
+                self._tables,
+                as_station[AIR],
+                as_station[SPEED],
+                as_station[DIRECTION],
+                as_station[SUN],
+                time,
+                step_seconds,
+            )
+
+    def _errors(self, learned: Arrays, samples: int) -> Errors:
+        key = samples, *(learned[name].tobytes() for name in (PAIRS, WINDS) if name in learned)
+        if key not in self._drawn:
+            self._drawn = {key: draw_errors(self._sections, self._stations, learned, samples)}
+        return self._drawn[key]
+
+
 @kernel
-def wind_vectors(speed: Floats, direction: Floats) -> Floats:
+def _wind_vectors(speed: Floats, direction: Floats) -> Floats:
     """(2, stations, leads, samples) east and north parts of the wind; 0 in a calm, whatever its direction."""
     speeds, angles = speed.reshape(-1), direction.reshape(-1)
     parts = np.empty((2, len(speeds)), np.float32)
@@ -26,23 +70,26 @@ def wind_vectors(speed: Floats, direction: Floats) -> Floats:
 
 
 @kernel
-def interpolate(
+def _interpolate(
     out: Floats,
     sections: Records,
     index: int,
-    errors: Floats,
-    given: tuple[Floats, Floats, Floats],
-    vectors: Floats,
+    draws: Floats,
+    usual_winds: Floats,
+    reversions: Floats,
+    air: Floats,
+    speed: Floats,
+    sun: Floats,
+    eastward: Floats,
+    northward: Floats,
     time: float,
     step_seconds: float,
 ) -> None:
-    """Fill (4, leads, samples) `out` with one section's weather, its (4, samples) errors added.
+    """Fill (4, leads, samples) `out` with one section's weather, its errors added.
 
-    `given` is the stations' air temperature, speed and sun. Speed is interpolated apart from direction,
-    so that winds which oppose each other do not make a calm.
+    Speed is interpolated apart from direction, so that winds which oppose each other do not make a calm.
     """
-    section = sections[index]
-    air, speed, sun = given
+    section, errors, usual, reversion = sections[index], draws[index], usual_winds[index], reversions[index]
     east = np.empty(out.shape[2], np.float32)
     for lead in range(out.shape[1]):
         heat, pace, north, shine = out[AIR, lead], out[SPEED, lead], out[DIRECTION, lead], out[SUN, lead]
@@ -54,11 +101,12 @@ def interpolate(
             station = section.stations[source]
             _add(heat, air[station, lead], section.weights[source])
             _add(pace, speed[station, lead], section.speed_weights[source])
-            _add(east, vectors[0, station, lead], section.speed_weights[source])
-            _add(north, vectors[1, station, lead], section.speed_weights[source])
+            _add(east, eastward[station, lead], section.speed_weights[source])
+            _add(north, northward[station, lead], section.speed_weights[source])
             _add_sun(shine, sun[station, lead], errors[SUN], section.weights[source], clear)
         for k in range(len(east)):
-            root = np.sqrt(pace[k]) + errors[SPEED, k]
+            root = np.sqrt(pace[k])
+            root += errors[SPEED, k] - reversion * max(root - usual, f32(0))
             pace[k] = f32(0) if root < 0 else root * root
         for k in range(len(east)):
             north[k] = _bearing(east[k], north[k]) + errors[DIRECTION, k]
