@@ -23,7 +23,7 @@ def _chromium():
 
 @contextmanager
 def open_page(address, viewport=DESK, **options):
-    """Open a URL or a Path. A script error, a dialog, a CSP violation or a request elsewhere fails the test."""
+    """Open a URL or a Path. A script error, dialog, CSP violation or request elsewhere fails the test."""
     url = address if isinstance(address, str) else address.resolve().as_uri()
     origin = "/".join(url.split("/")[:3]) + "/" if url.startswith("http") else url
     faults = []

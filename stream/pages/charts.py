@@ -47,6 +47,7 @@ class Chart:
     categories: Sequence[str] = ()  # names for x = 0, 1, 2 …
     x_range: tuple[float, float] | None = None  # on a time axis, the part shown at first
     y_range: tuple[float | None, float | None] = (None, None)
+    mark: float | None = None  # an x at which to draw an upright line
     height: int = 240
 
     def __html__(self) -> Markup:
