@@ -1,0 +1,6 @@
+"""The live page, its JSON API and the metrics. Importing this loads river and aiohttp."""
+
+from stream.monitor.server import serve
+from stream.monitor.state import Monitor
+
+__all__ = ["Monitor", "serve"]
