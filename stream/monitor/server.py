@@ -14,7 +14,7 @@ from schemas.errors import InputError
 from stream.monitor.routes import Routes, is_loopback
 from stream.monitor.state import Monitor
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("ampcast.monitor")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from stream.monitor.metrics import Metrics
 from stream.monitor.running import RunningScores
 from stream.monitor.watches import LineWatch, StationWatch, ZoneWatch
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("ampcast.monitor")
 
 RECENT_REJECTS = 100
 _REMEMBERED_REJECTS = 10_000

@@ -23,4 +23,4 @@ def write_report(site: Site, boards: Sequence[Scoreboard], rejected: Counter[str
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
     (out / "scores.json").write_bytes(orjson.dumps(scores, option=options))
     (out / "report.html").write_text(report_page(site, boards, scores, sentences), encoding="utf-8")
-    return "\n".join(sentences)
+    return "\n".join([*sentences, f"The report is {out / 'report.html'}"])

@@ -5,6 +5,7 @@ from math import isnan
 from pathlib import Path
 
 from ampcast.kernels import Doubles, Ints
+from schemas.errors import InputError
 from schemas.events import FIELDS, Kind, format_time
 from stream.simulation.flows import simulate_flows
 from stream.simulation.processes import Processes
@@ -17,6 +18,7 @@ SITE_TEXT = (files(__name__) / "site.toml").read_text(encoding="utf-8")
 
 def write_demo(folder: Path, days: int = DEFAULT_DAYS, seed: int = 0) -> None:
     """Write site.toml, weather.csv and flows.csv. The same seed gives the same bytes."""
+    _refuse_foreign_files(folder)
     random = Processes(days, seed)
     region = simulate_region(random)
     weather = {name: simulate_station(random, region, name) for name in TERRAIN}
@@ -24,6 +26,17 @@ def write_demo(folder: Path, days: int = DEFAULT_DAYS, seed: int = 0) -> None:
     (folder / "site.toml").write_text(SITE_TEXT, encoding="utf-8")
     _write_readings(folder / "weather.csv", "station", random.times, weather)
     _write_readings(folder / "flows.csv", "asset", random.times, simulate_flows(random, region))
+
+
+def _refuse_foreign_files(folder: Path) -> None:
+    site = folder / "site.toml"
+    if site.is_file() and site.read_bytes().startswith(SITE_TEXT.partition("\n")[0].encode()):
+        return
+    for path in (site, folder / "weather.csv", folder / "flows.csv"):
+        if path.exists():
+            raise InputError(
+                f"{path}: the demo did not write this file, and would overwrite it; change --out"
+            )
 
 
 def _write_readings(path: Path, kind: Kind, times: Ints, sources: dict[str, Doubles]) -> None:

@@ -1,0 +1,103 @@
+"""A replay shown on the live page: it rushes through the warm-up, and then keeps time."""
+
+import signal
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import cast
+
+from schemas.events import Reading
+from schemas.messages import Message
+from schemas.site import Site
+from stream.files import Feed
+from stream.monitor.server import serve
+from stream.monitor.state import Monitor
+from stream.monitor.watches import RECENT_STEPS
+from stream.replay import replay
+
+SECONDS_PER_STEP = 2.0
+_NAP_SECONDS = 0.1
+
+
+def replay_live(
+    site: Site,
+    feed: Feed,
+    out: Path,
+    state: Path | None,
+    web: tuple[str, int, str | None],
+    speed: float | None,
+) -> None:
+    """`replay`, served at `web`'s host and port until Ctrl-C or SIGTERM, which end it after a whole step."""
+    monitor = Monitor(site, replay=True)
+    paced = PacedFeed(feed, monitor, site.step_seconds / speed if speed else SECONDS_PER_STEP)
+    with serve(monitor, *web) as url, _stop_on_signal(paced):
+        print(f"The live page is at {url} (Ctrl-C stops it)", flush=True)
+        monitor.set_ready(False, "rushing through the warm-up")
+        replay(site, cast(Feed, paced), out, state, paced.watch)
+        monitor.set_ready(True)
+        monitor.end_replay()
+        if paced.stopped:
+            print("Stopped early: the outputs end where the replay had got to.")
+        else:
+            print(f"The replay has ended; its last step stays at {url} until Ctrl-C.", flush=True)
+        paced.wait_until(float("inf"))
+
+
+class PacedFeed:
+    """Stands in for a feed. A gap in the history takes no longer than one step."""
+
+    def __init__(self, feed: Feed, monitor: Monitor, seconds_per_step: float) -> None:
+        self._feed, self._monitor, self._seconds_per_step = feed, monitor, seconds_per_step
+        self.count, self.rejected = feed.count, feed.rejected
+        self.stopped = False
+        self._rush = RECENT_STEPS  # steps with a forecast that are still to be rushed, to fill the charts
+        self._issued = self._forecast = False
+
+    def watch(self, message: Message) -> None:
+        self._monitor.add(message)
+        self._issued |= message.topic != "rejected"
+        self._forecast |= message.body.get("status") in ("ok", "degraded")
+
+    def readings(self, zones: Collection[str] | None = None) -> Iterator[Reading]:
+        step, due = None, 0.0
+        for reading in self._feed.readings(zones):
+            if reading.time != step:
+                self._rush -= self._forecast
+                if self._rush <= 0:
+                    self._monitor.set_ready(True)
+                    self.wait_until(due)
+                if self.stopped:
+                    return
+                step, due = reading.time, time.monotonic() + self._seconds_per_step
+            self._monitor.saw(reading)
+            self._issued, started = False, time.perf_counter()
+            yield reading
+            if self._issued:
+                self._monitor.observe_step(time.perf_counter() - started)
+
+    def wait_until(self, due: float) -> None:
+        # Naps, since a signal handler that set an Event could find its lock held.
+        while not self.stopped and (left := due - time.monotonic()) > 0:
+            time.sleep(min(left, _NAP_SECONDS))
+
+
+@contextmanager
+def _stop_on_signal(feed: PacedFeed) -> Iterator[None]:
+    """A second signal has its usual effect."""
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def stop(*_: object) -> None:
+        feed.stopped = True
+        restore()
+
+    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    for number in usual:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        restore()
