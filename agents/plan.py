@@ -41,6 +41,10 @@ class ZonePlan:
         return Setup(self.site.step_minutes, self.site.leads, forecast.samples, forecast.seed, self.name)
 
     @cached_property
+    def lead_minutes(self) -> list[int]:
+        return [self.site.step_minutes * (lead + 1) for lead in range(self.site.leads)]
+
+    @cached_property
     def rater(self) -> Rater:
         stations = [network.Station(**station.model_dump(exclude={"zone"})) for station in self.stations]
         lines = [_line(self.site, line) for line in self.lines]
@@ -50,7 +54,9 @@ class ZonePlan:
     def sources(self) -> list[tuple[Kind, str]]:
         """Everything that may send readings: the stations, then lines, flowgates and signals."""
         stations: list[tuple[Kind, str]] = [("station", station.id) for station in self.stations]
-        return stations + [("asset", a.id) for group in (self.lines, self.flowgates, self.signals) for a in group]
+        return stations + [
+            ("asset", a.id) for group in (self.lines, self.flowgates, self.signals) for a in group
+        ]
 
     def new_method(self) -> Method:
         return method_type(self.site.forecast.method)(self.rater, self.setup, self.settings)
@@ -62,7 +68,9 @@ class ZonePlan:
         for line, uses in zip(self.lines, self.rater.uses, strict=True):
             stations = [station for station, used in zip(self.stations, uses, strict=True) if used]
             thermal = line.model_dump(exclude={"static_rating_a", "voltage_kv"}, exclude_defaults=True)
-            prints.append(fingerprint(thermal, self.site.conductors.get(line.conductor), stations, self.site.standard))
+            prints.append(
+                fingerprint(thermal, self.site.conductors.get(line.conductor), stations, self.site.standard)
+            )
         return prints
 
 

@@ -20,7 +20,9 @@ def impossible_values(reading: Reading) -> str:
     """Those values in words; empty when there is none."""
     faults = [
         f"{field} {value:g} is outside {low:g} to {high:g}"
-        for field, value, (low, high) in zip(FIELDS[reading.kind], reading.values, _RANGES[reading.kind], strict=True)
+        for field, value, (low, high) in zip(
+            FIELDS[reading.kind], reading.values, _RANGES[reading.kind], strict=True
+        )
         if value < low or value > high
     ]
     return "; ".join(faults)

@@ -32,9 +32,3 @@ def settle(ledger: Floats, step: int, outcomes: Floats) -> Floats:
             scores[series, lead] = score_of(due[series, lead], outcomes[series])
             due[series, lead, :] = np.nan
     return scores
-
-
-def issued(ledger: Floats, step: int) -> Floats:
-    """The curves filed at `step`, less the first lead if the next step is settled: NaN there."""
-    leads = np.arange(len(ledger))
-    return ledger[(step + 1 + leads) % len(ledger), :, leads].transpose(1, 0, 2)

@@ -89,7 +89,9 @@ def _check_sizes(site: Site) -> None:
     for zone in site.zones:
         for key, limit in ZONE_LIMITS.items():
             if counts[key][zone] > limit:
-                raise InputError(f"{key}: zone {zone!r} has {counts[key][zone]}; a zone holds {limit} at most")
+                raise InputError(
+                    f"{key}: zone {zone!r} has {counts[key][zone]}; a zone holds {limit} at most"
+                )
         values = (2 * counts["lines"][zone] + counts["flowgates"][zone]) * site.leads * site.forecast.samples
         if values > MAX_JOINT_VALUES:
             raise InputError(

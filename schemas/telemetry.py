@@ -30,7 +30,9 @@ class Refusal(Exception):
 def parse_time(text: object) -> int:
     """Seconds since 1970 of an RFC 3339 time."""
     if not isinstance(text, str) or not _STAMP.fullmatch(text):
-        raise Refusal("bad_time", f"time must be RFC 3339 with a zone, as 2016-03-01T12:00:00Z; got {text!r:.60}")
+        raise Refusal(
+            "bad_time", f"time must be RFC 3339 with a zone, as 2016-03-01T12:00:00Z; got {text!r:.60}"
+        )
     try:
         seconds = round(datetime.fromisoformat(text.upper()).timestamp())
     except (ValueError, OverflowError) as error:
@@ -62,12 +64,16 @@ def decode_event(raw: bytes) -> Event:
     for kind, fields in FIELDS.items():
         if kind in body:
             values = tuple(_number(body, field) for field in fields)
-            return Reading(parse_time(body.get("time")), kind, _text(body, kind), values, body.get("more") is True)
+            return Reading(
+                parse_time(body.get("time")), kind, _text(body, kind), values, body.get("more") is True
+            )
     if body.get("tick") is True:
         return Tick(parse_time(body.get("time")), _text(body, "zone"))
     if "model_file" in body:
         try:
-            return ModelUpdate(_text(body, "zone"), base64.b64decode(_text(body, "model_file"), validate=True))
+            return ModelUpdate(
+                _text(body, "zone"), base64.b64decode(_text(body, "model_file"), validate=True)
+            )
         except (binascii.Error, ValueError):
             raise Refusal("bad_model", "model_file is not base64") from None
     raise Refusal("bad_message", "a reading needs a 'station' or an 'asset'")

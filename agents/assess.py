@@ -1,0 +1,107 @@
+"""The step that computes a zone's Ω, and words its security message."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.learned import LearnedSecurity, check_model
+from agents.plan import ZonePlan
+from ampcast.flows import FlowHistory
+from ampcast.forecaster import Outlook
+from ampcast.history import History
+from ampcast.kernels import Arrays
+from ampcast.security import MARGIN_LEVELS, Assessment, SampledSecurity, Verdict, horizon_omega
+from schemas.messages import SCHEMA, Message
+
+log = logging.getLogger("ampcast")
+
+
+class SecurityStep:
+    def __init__(self, plan: ZonePlan, history: History, flows: FlowHistory) -> None:
+        self._plan, self._history, self._flows = plan, history, flows
+        self.sampled = SampledSecurity(flows, plan.rater.static(1), plan.setup)
+        self.learned: LearnedSecurity | None = None
+        self.model_file = b""
+        shape = (len(plan.flowgates) + 1, plan.setup.leads + 1)
+        self.running: Arrays = {"issued": np.full(shape, np.nan)}
+
+    def use_model(self, content: bytes) -> None:
+        """Raises InputError, and keeps the present model, if this one does not fit the zone."""
+        self.learned, self.model_file = check_model(self._plan, content), content
+
+    def assess(self, outlook: Outlook | None, issued_at: str) -> Message:
+        plan, method, model = self._plan, "sampled", {}
+        try:
+            verdict = self.sampled.assess(outlook)
+        except Exception:
+            log.exception("zone %r: numerical failure; there is no Ω for %s", plan.name, issued_at)
+            verdict = Verdict("stale", ["numerical_failure"], None)
+        if plan.site.security.method != "sampled":
+            verdict, used = self._learned(verdict)
+            if used:
+                method, model = used.method, {"model": used.digest}
+        chances = self._chances(verdict)
+        margins = self._flows.margins.last(1)[0].tolist()
+        found = verdict.assessment
+        gates = [
+            {
+                "id": gate.id,
+                "threshold": gate.threshold,
+                "margin": None if math.isnan(margins[index]) else round(margins[index], 4),
+                "p_secure": chances[index + 1, :-1] if found else [],
+                "margin_quantiles": np.ascontiguousarray(found.margin_quantiles[index].round(4))
+                if found
+                else [],
+            }
+            for index, gate in enumerate(plan.flowgates)
+        ]
+        body: dict[str, Any] = {
+            "schema": SCHEMA,
+            "zone": plan.name,
+            "issued_at": issued_at,
+            "method": method,
+            "status": verdict.status,
+            "reasons": verdict.reasons,
+            "lead_minutes": plan.lead_minutes,
+            "omega": chances[0, :-1] if found else [],
+            "omega_horizon": chances[0, -1] if found else None,
+            "margin_levels": MARGIN_LEVELS,
+            "flowgates": gates,
+        }
+        return Message("security", plan.name, body | model)
+
+    def _learned(self, sampled: Verdict) -> tuple[Verdict, LearnedSecurity | None]:
+        """The trained model's verdict if it can give one; otherwise the sampled one, saying why."""
+        found, cause = None, "no_model"
+        if self.learned:
+            try:
+                found, cause = self.learned.assess(self._history, self._flows), "model_inputs_missing"
+            except Exception:
+                log.exception("zone %r: the trained model failed", self._plan.name)
+                cause = "model_failed"
+        if found is None:
+            status = "degraded" if sampled.status == "ok" else sampled.status
+            return sampled._replace(status=status, reasons=[*sampled.reasons, cause]), None
+        # A trained model needs no warming up, but doubts about its inputs are still doubts.
+        reasons = [reason for reason in sampled.reasons if ":" in reason]
+        found = found._replace(omega_horizon=horizon_omega(found.omega, sampled.excess))
+        return Verdict("degraded" if reasons else "ok", reasons, found), self.learned
+
+    def _chances(self, verdict: Verdict) -> Any:
+        """Row 0 is Ω and the others each flowgate's p_secure; the last column is Ω over the horizon."""
+        chances, last = np.full_like(self.running["issued"], np.nan), self.running["issued"]
+        found: Assessment | None = verdict.assessment
+        if found:
+            chances[0, :-1], chances[0, -1], chances[1:, :-1] = (
+                found.omega,
+                found.omega_horizon,
+                found.p_secure,
+            )
+            chances = chances.round(4)
+            inputs_missing = any(reason.startswith(("missing_", "suspect_")) for reason in verdict.reasons)
+            if inputs_missing and np.isnan(self._flows.margins.last(1)).any():
+                chances = np.fmin(chances, last)  # no news is not good news
+        last[:] = chances
+        return chances

@@ -1,0 +1,121 @@
+"""The step that forecasts a zone's lines, and words its ratings and samples messages."""
+
+import math
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from agents.plan import ZonePlan
+from ampcast.curves import LEVELS, PUBLISHED
+from ampcast.forecaster import Forecaster, Outlook
+from ampcast.history import History
+from ampcast.kernels import Floats, Ints, kernel
+from ampcast.observer import Observation
+from ampcast.policy import Policy
+from schemas.messages import MAX_MESSAGE_BYTES, SCHEMA, Message
+
+_LEVELS = LEVELS.tolist()
+_BYTES_PER_VALUE = 8  # seven digits, which a sound forecast never passes, and a comma
+
+
+class LineStep:
+    def __init__(self, plan: ZonePlan, history: History) -> None:
+        self._plan, self._history = plan, history
+        self.forecaster = Forecaster(plan.new_method(), history)
+        self.policy = Policy(len(plan.lines), plan.setup.leads, plan.site.policy.risk, plan.site.policy.cap)
+        self._static = [_tenths(plan.rater.static(month).astype(np.float32)) for month in range(1, 13)]
+
+    def forecast(
+        self, observation: Observation, currents: Floats, issued_at: str
+    ) -> tuple[Outlook, list[Message]]:
+        outlook = self.forecaster.forecast(observation)
+        static = self._static_over_horizon()
+        limits = self.policy.limits(outlook, observation, static)
+        self.forecaster.issue(outlook)
+        self.policy.issue(limits)
+        quantiles = _tenths(outlook.curves.take(PUBLISHED, axis=2))
+        limits, observed, currents = _tenths(limits), _tenths(observation.ratings), _tenths(currents)
+        plan, messages, forecast = self._plan, [], []
+        refitted = self.forecaster.running["refit_step"][0] == self._history.step
+        for index, line in enumerate(plan.lines):
+            status, known = outlook.statuses[index], not math.isnan(observed[index])
+            if issued := status in ("ok", "degraded"):
+                forecast.append(index)
+            body: dict[str, Any] = {
+                "schema": SCHEMA,
+                "zone": plan.name,
+                "line": line.id,
+                "issued_at": issued_at,
+                "method": plan.site.forecast.method,
+                "status": status,
+                "reasons": outlook.reasons[index],
+                "observed_a": observed[index] if known else None,
+                "static_a": static[index],
+                "critical_span": line.spans[observation.critical_spans[index]].id if known else None,
+                "lead_minutes": plan.lead_minutes,
+                "levels": _LEVELS,
+                "quantiles_a": quantiles[index] if issued else [],
+                "limit_a": limits[index, :-1],
+                "horizon_limit_a": limits[index, -1],
+            }
+            if not math.isnan(currents[index]):
+                body["current_a"] = currents[index]
+            if refitted and issued and (fit := self.forecaster.method.describe(index)):
+                body["fit"] = fit
+            messages.append(Message("ratings", line.id, body))
+        return outlook, messages + self._samples(outlook.joint, forecast, issued_at)
+
+    def _static_over_horizon(self) -> Floats:
+        """At the turn of a month, the lower of the two months'."""
+        step, step_s = self._history.step, self._plan.site.step_seconds
+        now, then = (
+            datetime.fromtimestamp(s * step_s, UTC).month for s in (step, step + self._plan.setup.leads)
+        )
+        return (
+            self._static[now - 1]
+            if now == then
+            else np.minimum(self._static[now - 1], self._static[then - 1])
+        )
+
+    def _samples(self, joint: Floats, lines: list[int], issued_at: str) -> list[Message]:
+        plan = self._plan
+        count = min(plan.site.forecast.published_samples, plan.setup.samples)
+        if not count or not lines:
+            return []
+        samples = _thin(joint, np.array(lines), count, self._history.step)
+        # An id of 100 characters takes 400 bytes at most; the other fields, under 2,000.
+        room = MAX_MESSAGE_BYTES - 2000 - 403 * len(lines)
+        size = room // (len(lines) * (plan.setup.leads * _BYTES_PER_VALUE + 2) + 2)
+        parts = math.ceil(count / size)
+        head = {"schema": SCHEMA, "zone": plan.name, "issued_at": issued_at}
+        tail = {"parts": parts, "lines": [plan.lines[i].id for i in lines], "lead_minutes": plan.lead_minutes}
+        return [
+            Message(
+                "samples",
+                plan.name,
+                {**head, "part": k, **tail, "samples_a": samples[k * size : (k + 1) * size]},
+            )
+            for k in range(parts)
+        ]
+
+
+def _tenths(amperes: Floats) -> Floats:
+    rounded: Floats = np.rint(amperes * _TEN) / _TEN
+    return rounded
+
+
+_TEN = np.float32(10)
+
+
+@kernel
+def _thin(joint: Floats, lines: Ints, count: int, step: int) -> Ints:
+    """[sample, line, lead] in whole amperes. Neighbouring samples are alike, so take them evenly spaced."""
+    samples = joint.shape[2]
+    thinned = np.empty((count, len(lines), joint.shape[1]), np.int32)
+    for k in range(count):
+        sample = (k * samples // count + 7 * step) % samples
+        for index, line in enumerate(lines):
+            for lead in range(joint.shape[1]):
+                thinned[k, index, lead] = np.int32(joint[line, lead, sample] + 0.5)
+    return thinned

@@ -1,0 +1,143 @@
+"""Keeps a zone in a key-value store whose writes are neither atomic together nor large.
+
+    ZONE/head             names every other record, and is written after them
+    ZONE/step/H/N         what changes each step, when it is too large to sit in the head
+    ZONE/fit/H/N          the fitted models
+    ZONE/model/H/N        the trained security model
+    ZONE/rows/DAY/H/N     a finished day of the sliding windows
+
+H is a hash of the record and N numbers its pieces. Only the head is ever overwritten, so a crash
+at any moment leaves the last checkpoint whole.
+"""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from agents.plan import ZonePlan
+from agents.records import StateError, pack, unpack
+from agents.snapshot import Snapshot
+from agents.zone import Zone
+from ampcast.kernels import Arrays
+from schemas.errors import InputError
+
+log = logging.getLogger("ampcast")
+
+PIECE_BYTES = 800_000
+INLINE_BYTES = 400_000
+SETTLING_MINUTES = 360  # sensor checks may still blank rows this recent, so they stay with the step's part
+
+Write = tuple[str, bytes | None]
+
+
+class ZoneStore:
+    """Loads a zone through `read`, or starts it; `checkpoint` gives the writes that save it."""
+
+    def __init__(self, plan: ZonePlan, read: Callable[[str], bytes | None]) -> None:
+        self.zone = Zone(plan)
+        self.extra: dict[str, Any] = {}  # the runner's own facts, in JSON's types
+        self._plan, self._snapshot = plan, Snapshot(self.zone)
+        self._prefix = quote(plan.name, safe="")
+        self._records: dict[str, tuple[str, int]] = {}  # name: where its pieces are, and how many
+        self._obsolete: list[str] = []
+        self._saved_fits: list[Arrays] | None = None
+        self._saved_model = b""
+        if (head := read(f"{self._prefix}/head")) is not None:
+            self._load(head, read)
+
+    def checkpoint(self) -> list[Write]:
+        """To be applied in order; None deletes."""
+        before, writes = set(self._keys()), list[Write]()
+        zone, snapshot = self.zone, self._snapshot
+        settled = self._save_days(writes)
+        fits = snapshot.fits()
+        if self._saved_fits is None or any(a is not b for a, b in zip(fits, self._saved_fits, strict=True)):
+            self._put("fit", pack(*snapshot.save_fitted()), writes)
+            self._saved_fits = fits
+        if zone.security and zone.security.model_file != self._saved_model:
+            self._saved_model = zone.security.model_file
+            self._put("model", pack(None, {"file": np.frombuffer(self._saved_model, np.uint8)}), writes)
+        groups, arrays = snapshot.save_running()
+        rows, windows = snapshot.save_rows(settled + 1, zone.history.step)
+        small = {"newest": zone.history.step, "aligner": zone.aligner.save(), "groups": groups, "rows": rows}
+        step = pack(small, arrays | windows)
+        inline = {"step": np.frombuffer(step, np.uint8)} if len(step) <= INLINE_BYTES else {}
+        if inline:
+            self._records.pop("step", None)
+        else:
+            self._put("step", step, writes)
+        # The head lists what is deleted after it, so that a crash in between leaves nothing behind.
+        obsolete = sorted(before.union(self._obsolete).difference(self._keys()))
+        self._obsolete = []
+        head = {
+            "step_minutes": self._plan.site.step_minutes,
+            "records": self._records,
+            "obsolete": obsolete,
+            "extra": self.extra,
+        }
+        return [*writes, (f"{self._prefix}/head", pack(head, inline)), *((key, None) for key in obsolete)]
+
+    def _save_days(self, writes: list[Write]) -> int:
+        """Save the days that have settled, forget those that left the window, and return the last step saved."""
+        setup, history = self._plan.setup, self.zone.history
+        first = (history.step - history.weather.length + 1) // setup.per_day
+        end = (history.step + 1 - setup.steps(SETTLING_MINUTES)) // setup.per_day
+        days = {f"rows/{day}": day for day in range(first, end if history.step else first)}
+        for name in [name for name in self._records if name.startswith("rows/") and name not in days]:
+            del self._records[name]
+        for name, day in days.items():
+            if name not in self._records:
+                facts, arrays = self._snapshot.save_rows(day * setup.per_day, (day + 1) * setup.per_day - 1)
+                self._records[name] = (name, 0)
+                if not all(np.isnan(array).all() for array in arrays.values()):
+                    self._put(name, pack(facts, arrays), writes)
+        return end * setup.per_day - 1
+
+    def _put(self, name: str, record: bytes, writes: list[Write]) -> None:
+        place = f"{name}/{hashlib.sha256(record).hexdigest()[:12]}"
+        pieces = [record[at : at + PIECE_BYTES] for at in range(0, len(record), PIECE_BYTES)]
+        self._records[name] = (place, len(pieces))
+        writes += zip(self._keys(name), pieces, strict=True)
+
+    def _keys(self, name: str | None = None) -> list[str]:
+        records = [self._records[name]] if name else self._records.values()
+        return [f"{self._prefix}/{place}/{piece}" for place, pieces in records for piece in range(pieces)]
+
+    def _load(self, head: bytes, read: Callable[[str], bytes | None]) -> None:
+        def record(name: str) -> tuple[Any, Arrays]:
+            pieces = [read(key) for key in self._keys(name)]
+            if None in pieces:
+                raise StateError(f"state {self._keys(name)[pieces.index(None)]!r} is missing")
+            return unpack(b"".join(filter(None, pieces)), f"{self._prefix}/{name}")
+
+        zone, snapshot = self.zone, self._snapshot
+        facts, inline = unpack(head, f"{self._prefix}/head")
+        if facts["step_minutes"] != self._plan.site.step_minutes:
+            raise StateError(
+                f"the state of zone {self._plan.name!r} has a step of {facts['step_minutes']} minutes, and the "
+                f"site {self._plan.site.step_minutes}; use a new state folder, or a new kafka.prefix"
+            )
+        self.extra, self._obsolete = facts["extra"], facts["obsolete"]
+        self._records = {name: (place, pieces) for name, (place, pieces) in facts["records"].items()}
+        small, arrays = unpack(inline["step"].tobytes(), f"{self._prefix}/head") if inline else record("step")
+        zone.history.step = zone.flows.step = small["newest"]
+        zone.aligner.restore(small["aligner"])
+        for name, (_, pieces) in self._records.items():
+            if name.startswith("rows/") and pieces:
+                snapshot.restore_rows(*record(name))
+        snapshot.restore_rows(small["rows"], arrays)
+        snapshot.restore_arrays((small["groups"], arrays), fitted := record("fit"))
+        if fitted[0] == snapshot.save_fitted()[0]:
+            self._saved_fits = snapshot.fits()
+        if zone.security and "model" in self._records:
+            try:
+                zone.security.use_model(record("model")[1]["file"].tobytes())
+            except StateError:
+                raise
+            except InputError as error:
+                log.warning("zone %r: the stored model no longer fits the site: %s", self._plan.name, error)
+            self._saved_model = zone.security.model_file

@@ -1,0 +1,1 @@
+"""The weather's three predictive distributions: CRPS with its gradient, CDF, and quantiles."""

@@ -1,0 +1,53 @@
+"""`ar-ch` and `ar-h`: forecast the weather's distributions, sample them, and rate each sample.
+
+After Fan, Bell and Infield, IEEE Transactions on Power Delivery 32(4), 2017.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ampcast.curves import smoothed_curves
+from ampcast.draws import couple_stations, lattice_orders
+from ampcast.history import SPEED, SUN, History, Setup
+from ampcast.kernels import Arrays, Floats, Ints
+from ampcast.methods.base import Method
+from ampcast.rater import Rater
+from ampcast.weather.model import WeatherModel, WeatherSettings
+from ampcast.weather.sampling import sample_weather
+
+
+class ArCh(Method):
+    settings_type = WeatherSettings
+    heteroscedastic = True
+
+    def __init__(self, rater: Rater, setup: Setup, settings: Any) -> None:
+        super().__init__(rater, setup, settings)
+        self._weather = WeatherModel(rater, setup, settings, self.heteroscedastic)
+
+    def refit(self, history: History) -> Arrays:
+        rng, lag = self.setup.rng(history.step), self.setup.steps(30)
+        speed = history.weather.last(self.settings.speed_window_days * self.setup.per_day)[:, :, SPEED]
+        orders = lattice_orders(couple_stations(speed[lag:] - speed[:-lag], self.setup.samples, rng), rng)
+        fitted = self._weather.refit(history, self.fitted) | {"orders": orders}
+        return fitted | self.rater.interpolation_errors(history, self.setup)
+
+    def weather_forecast(self, history: History) -> Floats:
+        """(stations, 4, leads, 2): the centre and spread of each field of the weather."""
+        return self._weather.forecast(history, self.fitted)
+
+    def forecast(self, history: History) -> Floats:
+        parameters = self.weather_forecast(history)
+        air, speed, direction = sample_weather(parameters, self.orders())
+        sun = np.ascontiguousarray(parameters[:, SUN, :, :1])
+        return smoothed_curves(self.rater.rate(air, speed, direction, sun, history.step, self.fitted))
+
+    def orders(self) -> Ints:
+        """(stations, 3, samples) ranks by which the three variables' draws are paired."""
+        return self.fitted["orders"]
+
+
+class ArH(ArCh):
+    """The same with a constant spread."""
+
+    heteroscedastic = False

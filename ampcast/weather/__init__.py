@@ -1,0 +1,1 @@
+"""The conditionally heteroscedastic autoregression of the weather."""

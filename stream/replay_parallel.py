@@ -1,0 +1,97 @@
+"""Shares a replay's zones among processes, and merges their outputs into the order of a single one."""
+
+import heapq
+import multiprocessing
+import struct
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import ExitStack
+from multiprocessing.queues import SimpleQueue
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import BinaryIO
+
+from agents.plan import plan_zones
+from schemas.messages import TOPICS
+from schemas.site import Site
+from stream.files import Feed
+from stream.replay_zones import OutputFiles, Played, Player
+
+_BATCH = struct.Struct(f"<qI{len(TOPICS)}q")  # time, zone's number, and how far each topic's file has come
+_advances: "SimpleQueue[float]"
+
+
+def play_in_processes(
+    site: Site,
+    feed: Feed,
+    records: dict[str, bytes] | None,
+    files: OutputFiles,
+    processes: int,
+    advance: Callable[[float], None],
+) -> list[Played]:
+    context = multiprocessing.get_context("spawn")
+    advances: SimpleQueue[float] = context.SimpleQueue()
+    with (
+        TemporaryDirectory(dir=files.folder) as scratch,
+        ProcessPoolExecutor(processes, context, _set_advances, (advances,)) as pool,
+    ):
+        shares = {Path(scratch, str(k)): zones for k, zones in enumerate(_share(site, processes))}
+        jobs = [pool.submit(_play, site, zones, feed, records, folder) for folder, zones in shares.items()]
+        while wait(jobs, 0.1).not_done:
+            while not advances.empty():
+                advance(advances.get())
+        results = [job.result() for job in jobs]
+        _merge(list(shares), files)
+    return results
+
+
+def _share(site: Site, processes: int) -> list[list[str]]:
+    """Largest zone first, each to the process that has least so far."""
+    sizes = {zone: len(plan.sources) for zone, plan in plan_zones(site).items()}
+    shares: list[list[str]] = [[] for _ in range(processes)]
+    loads = [0] * processes
+    for zone in sorted(sizes, key=sizes.__getitem__, reverse=True):
+        least = loads.index(min(loads))
+        shares[least].append(zone)
+        loads[least] += sizes[zone]
+    return [sorted(share) for share in shares]
+
+
+def _set_advances(queue: "SimpleQueue[float]") -> None:
+    global _advances
+    _advances = queue
+
+
+class _IndexedFiles(OutputFiles):
+    def __init__(self, folder: Path, zones: list[str]) -> None:
+        super().__init__(folder)
+        self._numbers = {zone: number for number, zone in enumerate(zones)}
+        self._index = self.enter_context((folder / "index").open("wb"))
+
+    def end_batch(self, time: int, zone: str) -> None:
+        self._index.write(_BATCH.pack(time, self._numbers[zone], *(f.tell() for f in self.files.values())))
+
+
+def _play(site: Site, zones: list[str], feed: Feed, records: dict[str, bytes] | None, folder: Path) -> Played:
+    folder.mkdir()
+    with _IndexedFiles(folder, site.zones) as files:
+        return Player(site, zones, records).play(feed, files, _advances.put)
+
+
+def _merge(folders: list[Path], files: OutputFiles) -> None:
+    with ExitStack() as stack:
+        batches = [_batches(folder, stack) for folder in folders]
+        for _, pieces in heapq.merge(*batches, key=lambda batch: batch[0]):
+            for file, piece in zip(files.files.values(), pieces, strict=True):
+                file.write(piece)
+
+
+def _batches(folder: Path, stack: ExitStack) -> Iterator[tuple[tuple[int, int], list[bytes]]]:
+    sources: list[BinaryIO] = [
+        stack.enter_context((folder / f"{t}.jsonl").open("rb", 1 << 18)) for t in TOPICS
+    ]
+    index, starts = stack.enter_context((folder / "index").open("rb")), [0] * len(TOPICS)
+    while entry := index.read(_BATCH.size):
+        time, zone, *ends = _BATCH.unpack(entry)
+        yield (time, zone), [file.read(b - a) for file, a, b in zip(sources, starts, ends, strict=True)]
+        starts = ends

@@ -1,0 +1,87 @@
+"""Plays some zones' readings into output files, in one process."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from agents.plan import plan_zones
+from agents.routing import Directory
+from agents.state import Write, ZoneStore
+from schemas.events import ModelUpdate
+from schemas.messages import TOPICS, Message
+from schemas.site import Site
+from stream.files import Feed
+from stream.model_files import read_model
+from stream.scoreboard import Scoreboard
+
+_PROGRESS_EVERY = 256
+_AFTER_ALL = 2**62
+
+
+class OutputFiles(ExitStack):
+    """One JSON Lines file for each topic."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.folder = folder
+        self.files = {t: self.enter_context((folder / f"{t}.jsonl").open("wb", 1 << 18)) for t in TOPICS}
+
+    def write(self, message: Message) -> None:
+        self.files[message.topic].write(message.encode() + b"\n")
+
+    def end_batch(self, time: int, zone: str) -> None:
+        """All that a zone's reading at this time gave rise to has been written."""
+
+
+class Played(NamedTuple):
+    boards: dict[str, Scoreboard]
+    rejected: Counter[str]
+    writes: list[Write]
+
+
+class Player:
+    """`records` is the saved state; with None, no state is saved at the end either."""
+
+    def __init__(self, site: Site, zones: Sequence[str], records: dict[str, bytes] | None) -> None:
+        self._site, self._keeps_state = site, records is not None
+        plans = plan_zones(site)
+        self._stores = {zone: ZoneStore(plans[zone], (records or {}).get) for zone in zones}
+        for zone, store in self._stores.items():
+            if (content := read_model(plans[zone])) is not None:
+                store.zone.handle(ModelUpdate(zone, content))
+
+    def play(
+        self,
+        feed: Feed,
+        files: OutputFiles,
+        advance: Callable[[float], None],
+        watch: Callable[[Message], None] | None = None,
+    ) -> Played:
+        played = Played({zone: Scoreboard(self._site, zone) for zone in self._stores}, Counter(), [])
+        zone_of = Directory(self._site).zone_of
+
+        def emit(time: int, zone: str, messages: list[Message]) -> None:
+            for message in messages:
+                files.write(message)
+                if message.topic == "rejected":
+                    played.rejected[message.body["reason"]] += 1
+                else:
+                    played.boards[zone].add(message)
+                if watch:
+                    watch(message)
+            files.end_batch(time, zone)
+
+        for count, reading in enumerate(feed.readings(set(self._stores)), 1):
+            zone = zone_of(reading)
+            if messages := self._stores[zone].zone.handle(reading):
+                emit(reading.time, zone, messages)
+            if count % _PROGRESS_EVERY == 0:
+                advance(_PROGRESS_EVERY)
+        for zone, store in self._stores.items():
+            if self._keeps_state:
+                played.writes.extend(store.checkpoint())
+            else:
+                emit(_AFTER_ALL, zone, store.zone.aligner.finish())
+        return played
