@@ -1,0 +1,72 @@
+"""The heat balance in time, by plain integration: the reference for ampcast.emergency."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ampcast.physics.balance import Conditions, heat_terms
+from ampcast.physics.conductor import Conductor
+from ampcast.physics.units import Ampere, Celsius, Second, Standard, WattPerMetre
+
+# Weather that holds for so many seconds.
+Spell = tuple[Conditions, float]
+
+_LONGEST_STEP: Second = 60
+_HOTTEST: Celsius = 660  # aluminium melts
+_HALVINGS = 20
+
+
+def heat_gain(
+    conductor: Conductor,
+    temperature: Celsius,
+    current: Ampere,
+    at: Conditions,
+    standard: Standard = "ieee738",
+) -> WattPerMetre:
+    """I²R(T) + q_s − q_c(T) − q_r(T), which equals m·c·dT/dt."""
+    cooling = heat_terms(conductor, temperature, at, standard).net_cooling
+    return current**2 * conductor.resistance(temperature) - cooling
+
+
+def temperature_after(
+    conductor: Conductor, start: Celsius, current: Ampere, spell: Spell, standard: Standard = "ieee738"
+) -> Celsius:
+    """The conductor's temperature at the end of a spell, by the classical Runge–Kutta method."""
+    at, seconds = spell
+    capacity = conductor.heat_capacity_j_per_m_k
+    if capacity is None:
+        raise ValueError("the conductor has no heat capacity")
+    # A light conductor settles within seconds in a gale.
+    steps = math.ceil(seconds / min(_LONGEST_STEP, capacity / 20))
+
+    def change(temperature: Celsius) -> Celsius:
+        gain = heat_gain(conductor, np.minimum(temperature, _HOTTEST), current, at, standard)
+        return gain / capacity * seconds / steps
+
+    now = start
+    for _ in range(steps):
+        first = change(now)
+        second = change(now + first / 2)
+        third = change(now + second / 2)
+        now = np.minimum(now + (first + 2 * second + 2 * third + change(now + third)) / 6, _HOTTEST)
+    return now
+
+
+def emergency_rating(
+    conductor: Conductor,
+    start: Celsius,
+    maximum: Celsius,
+    spells: Sequence[Spell],
+    standard: Standard = "ieee738",
+) -> Ampere:
+    """The greatest constant current that leaves one conductor at or under its maximum after every spell."""
+    safe, margin = np.zeros(np.shape(start)), 2.0**14
+    for _ in range(_HALVINGS):
+        margin /= 2
+        now, hottest = start, -np.inf
+        for spell in spells:
+            now = temperature_after(conductor, now, safe + margin, spell, standard)
+            hottest = np.maximum(hottest, now)
+        safe = np.where(hottest <= maximum, safe + margin, safe)
+    return safe
