@@ -79,6 +79,8 @@ class LineWatch(Watch):
         observed, current = _optional(body["observed_a"]), _optional(body.get("current_a"))
         limit, static = float(str(body["limit_a"][0])), float(body["static_a"])
         quantiles, limits = np.asarray(body["quantiles_a"], np.float32), np.array(body["limit_a"], np.float32)
+        if len(quantiles) and quantiles.shape != (len(limits), len(LEVELS)):
+            raise ValueError("quantiles_a is not [lead][level]")
         in_force = self.limit if self.time == time - self.step_seconds else None
         self.remember(message, time, observed, current, in_force)
         self.limit, self._over_static = limit, limit / max(static, 1)

@@ -1,0 +1,67 @@
+from contextlib import ExitStack
+from urllib.parse import urlsplit
+
+from schemas.events import Reading
+from schemas.messages import rejection
+from stream.monitor import Monitor, serve
+from tests.browser import HOSTILE, PHONE, open_page, overflows
+from tests.known_messages import START, make_site, rating, security
+
+
+def wait_for(page, selector, text):
+    page.locator(selector, has_text=text).first.wait_for()
+
+
+def test_the_page_updates_itself_on_a_phone_in_words_and_keeps_ids_as_text():
+    line, gate = HOSTILE + "x" * 50, f"g{HOSTILE}"
+    monitor = Monitor(make_site(["east", line], [gate], HOSTILE, HOSTILE), replay=True)
+    monitor.set_ready(True)
+    with serve(monitor) as url, open_page(url, PHONE, forced_colors="active") as page:
+        wait_for(page, "#banner", "Waiting for the first readings")
+        monitor.saw(Reading(START, "station", HOSTILE, (10.0, 2.0, 180.0, 0.0)))
+        monitor.add(rating(0, forecast=False, current_a=100.0))
+        monitor.add(rating(0, line=line, current_a=1500.0, status="degraded", reasons=[f"spike:{HOSTILE}"]))
+        monitor.add(security(0, {gate: -2.0}))
+        monitor.add(rejection("bad_json", HOSTILE, HOSTILE, HOSTILE))
+        for section, text in [("lines", "over limit"), ("zones", "insecure"), ("stations", "spike")]:
+            wait_for(page, f"#{section}", text)
+        wait_for(page, "#rejected", HOSTILE)
+        assert page.locator("#lines h3").all_inner_texts() == [line, "east"]
+        assert "degraded" in page.inner_text("#lines") and "warming up" in page.inner_text("#lines")
+        assert gate in page.inner_text("#zones") and HOSTILE in page.inner_text("h1")
+        assert page.locator(".uplot").count() == 4 and page.locator("img").count() == 0
+        assert not overflows(page)
+
+
+def test_the_page_says_when_data_is_old_or_the_server_is_lost_and_recovers():
+    clock = [START + 60]
+    monitor = Monitor(make_site(), now=lambda: clock[0])
+    monitor.set_ready(True)
+    monitor.add(rating(0))
+    with ExitStack() as server, open_page(url := server.enter_context(serve(monitor))) as page:
+        wait_for(page, "#lines", "east")
+        assert page.is_hidden("#banner")
+        clock[0] += 3 * 3600
+        wait_for(page, "#banner", "OLD DATA: the newest forecast was issued 3 hours ago")
+        server.close()
+        wait_for(page, "#banner", "NO CONNECTION")
+        monitor.add(rating(18))
+        server.enter_context(serve(monitor, port=urlsplit(url).port))
+        page.locator("#banner").wait_for(state="hidden")
+
+
+def test_a_browser_can_give_the_token_and_find_one_line_in_a_thousand():
+    names = [f"line{n}" for n in range(1000)]
+    monitor = Monitor(make_site(names), replay=True)
+    for number, name in enumerate(names):
+        monitor.add(rating(0, line=name, current_a=float(number)))
+    with serve(monitor, token="s3cret") as url, open_page(url) as page:
+        for token, section, text in (("wrong", "#banner", "refused"), ("s3cret", "#lines", "1–12 of 1,000")):
+            page.fill("#login input", token)
+            page.click("#login button")
+            wait_for(page, section, text)
+        assert page.locator("#lines h3").all_inner_texts() == names[:-13:-1]
+        page.locator("#lines").get_by_label("next").click()
+        wait_for(page, "#lines h3", "line987")
+        page.fill("#search", "LINE123")
+        wait_for(page, "#lines h3", "line123")

@@ -1,0 +1,103 @@
+import math
+
+import orjson
+import pytest
+from prometheus_client.exposition import generate_latest
+
+from schemas.events import Reading
+from schemas.messages import Message, rejection
+from stream.monitor import Monitor
+from stream.monitor.state import Query
+from tests.known_messages import START, counted_by_hand, gappy_ratings, make_site, rating, security
+
+WEATHER = (10.0, 2.0, 180.0, 0.0)
+
+
+def health(monitor):
+    return monitor.stations(Query())["items"][0]["status"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_running_risk_equals_a_count_by_hand_despite_gaps_and_repeats(seed):
+    monitor, messages = Monitor(make_site()), gappy_ratings(seed)
+    for index, message in enumerate(messages):
+        monitor.add(message._replace(body=orjson.loads(message.encode())) if index % 2 else message)
+        monitor.add(messages[max(index - 3, 0)])
+    running, expected = monitor.status()["running"], counted_by_hand(messages)
+    assert {name: running[name] for name in expected} == pytest.approx(expected)
+    assert 0 < running["rmse_gain"] < 0.3
+    exceeded = monitor.metrics.registry.get_sample_value("ampcast_exceedances_total", {"line": "east"})
+    assert exceeded == round(expected["n"] * expected["limit_undercut"])
+
+
+def test_a_nan_or_a_malformed_message_spoils_nothing():
+    monitor = Monitor(make_site())
+    bad = [
+        rating(1, observed_a=math.nan),
+        rating(2, math.nan),
+        rating(3, limit_a=[]),
+        rating(3, quantiles_a=[[1.0]]),
+        rating(3, issued_at="soon"),
+        rating(3, line="gone"),
+        Message("ratings", "", {}),
+        Message("rejected", "", None),
+    ]
+    for message in [rating(0), *bad, rating(3, 1.0), rating(4, 0.5)]:
+        monitor.add(message)
+    running = monitor.status()["running"]
+    assert running["n"] == 5 and math.isfinite(running["rmse_gain"] + running["limit_undercut"])
+
+
+def test_lines_are_ordered_by_how_close_they_are_to_their_limit():
+    monitor = Monitor(make_site(["unheard", "unmetered", "easy", "tight", "no room"]))
+    monitor.add(rating(0, line="unmetered"))
+    monitor.add(rating(0, line="easy", current_a=900.0, limit_a=[2000.0] * 6))
+    monitor.add(rating(0, line="tight", current_a=450.0, limit_a=[500.0] * 6))
+    monitor.add(rating(0, line="no room", current_a=50.0, limit_a=[0.0] * 6))
+    order = [item["id"] for item in monitor.lines(Query())["items"]]
+    assert order == ["no room", "tight", "easy", "unmetered", "unheard"]
+    assert monitor.status()["over_limit"] == 1
+
+
+def test_old_data_and_a_line_left_behind_are_marked():
+    clock = [START + 1200 + 800]
+    monitor = Monitor(make_site(["east", "west"]), now=lambda: clock[0])
+    monitor.add(rating(0, line="west"))
+    monitor.add(rating(2))
+    assert monitor.status()["lines"] == {"ok": 1, "overdue": 1} and not monitor.status()["old"]
+    clock[0] += 600
+    assert monitor.status()["old"]
+
+
+def test_station_health_follows_readings_and_reasons():
+    monitor = Monitor(make_site())
+    assert health(monitor) == "waiting"
+    monitor.add(rating(0))
+    assert health(monitor) == "silent"
+    for time in (START + 10**8, START, START - 6000):  # a wild date, the right one, a late one
+        monitor.saw(Reading(time, "station", "hill", WEATHER))
+    assert health(monitor) == "ok"
+    monitor.add(rating(1))
+    assert health(monitor) == "silent"
+    monitor.saw(Reading(START + 1200, "station", "hill", WEATHER))
+    monitor.add(rating(2, reasons=["frozen_wind:hill"]))
+    assert health(monitor) == "degraded"
+
+
+def test_rejects_are_bounded_and_counted_once():
+    monitor = Monitor(make_site())
+    for number in [*range(300), 299]:
+        monitor.add(rejection(f"reason{number}", "", "topic:0:1", ""))
+    listed = monitor.rejected(Query(limit=1000))
+    assert monitor.status()["rejected"] == 300 and listed["total"] == 100
+    assert listed["items"][0]["reason"] == "reason299"
+    assert generate_latest(monitor.metrics.registry).count(b"\nampcast_rejected_total") == 51
+
+
+def test_omega_leaves_the_metrics_when_its_zone_has_none():
+    monitor = Monitor(make_site(gates=["g"]))
+    seen = []
+    for message in (security(0, {"g": 0.0}), security(1, {"g": 0.0}, forecast=False)):
+        monitor.add(message)
+        seen.append(monitor.metrics.registry.get_sample_value("ampcast_omega", {"zone": "main"}))
+    assert seen == [pytest.approx(0.952, abs=0.001), None]
