@@ -27,7 +27,7 @@ class Recorder:
         self.flows = FlowHistory(lines, gates, [signal.id for signal in plan.signals], plan.setup)
 
     def take(self, closed: ClosedStep) -> tuple[Observation, Floats]:
-        """What the step showed of the lines, and its row of flows, which starts with their currents."""
+        """What the step showed of the lines, and their currents."""
         plan, values = self._plan, closed.values
         stations, lines, gates = len(plan.stations), len(plan.lines), len(plan.flowgates)
         weather = np.array([values.get(i, _NO_WEATHER) for i in range(stations)], np.float32).reshape(-1, 4)
@@ -39,7 +39,7 @@ class Recorder:
             row += [current if math.isnan(power) else power for current, power, _ in assets[lines + gates :]]
         flows = np.array(row, np.float32)
         self.flows.take(closed.step, flows, observation.ratings)
-        return observation, flows
+        return observation, flows[:lines]
 
 
 class Observed(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.plan import ZonePlan
 from ampcast.curves import LEVELS, PUBLISHED
+from ampcast.emergency import Emergency
 from ampcast.forecaster import Forecaster, Outlook
 from ampcast.history import History
 from ampcast.kernels import Floats, Ints, kernel
@@ -24,6 +25,7 @@ class LineStep:
         self._plan, self._history = plan, history
         self.forecaster = Forecaster(plan.new_method(), history)
         self.policy = Policy(len(plan.lines), plan.setup.leads, plan.site.policy.risk, plan.site.policy.cap)
+        self.emergency = Emergency(plan.rater, plan.setup, plan.site.policy.emergency_minutes)
         self._static = [_tenths(plan.rater.static(month).astype(np.float32)) for month in range(1, 13)]
 
     def forecast(
@@ -35,7 +37,8 @@ class LineStep:
         self.forecaster.issue(outlook)
         self.policy.issue(limits)
         quantiles = _tenths(outlook.curves.take(PUBLISHED, axis=2))
-        limits, observed, currents = _tenths(limits), _tenths(observation.ratings), _tenths(currents)
+        limits, observed = _tenths(limits), _tenths(observation.ratings)
+        loaded = self._fields_under_load(outlook, currents, static)
         plan, messages, forecast = self._plan, [], []
         refitted = self.forecaster.running["refit_step"][0] == self._history.step
         for index, line in enumerate(plan.lines):
@@ -59,12 +62,33 @@ class LineStep:
                 "limit_a": limits[index, :-1],
                 "horizon_limit_a": limits[index, -1],
             }
-            if not math.isnan(currents[index]):
-                body["current_a"] = currents[index]
+            if index in loaded:
+                body |= loaded[index]
             if refitted and issued and (fit := self.forecaster.method.describe(index)):
                 body["fit"] = fit
             messages.append(Message("ratings", line.id, body))
         return outlook, messages + self._samples(outlook.joint, forecast, issued_at)
+
+    def _fields_under_load(
+        self, outlook: Outlook, currents: Floats, static: Floats
+    ) -> dict[int, dict[str, Any]]:
+        """What is added to the message of each line whose current is known."""
+        lines = [line for line, current in enumerate(currents.tolist()) if current >= 0]
+        if not lines:
+            return {}
+        self.emergency.learn_one(self._history.weather.last(1)[0], currents, self._history.step)
+        curves = self.emergency.forecast(outlook.joint)
+        quantiles = _tenths(curves.take(PUBLISHED, axis=2))
+        limits = _tenths(self.policy.capped(self.policy.quantile(curves), static))
+        currents, temperatures = _tenths(currents), _tenths(self.emergency.temperature())
+        fields: dict[int, dict[str, Any]] = {line: {"current_a": currents[line]} for line in lines}
+        for line in lines:
+            if math.isfinite(temperatures[line]):
+                fields[line]["conductor_temperature_c"] = temperatures[line]
+            if self.emergency.minutes and math.isfinite(limits[line].sum()):
+                emergency = {"quantiles_a": quantiles[line], "limit_a": limits[line]}
+                fields[line]["emergency"] = {"minutes": self.emergency.minutes, **emergency}
+        return fields
 
     def _static_over_horizon(self) -> Floats:
         """At the turn of a month, the lower of the two months'."""

@@ -38,6 +38,7 @@ class Snapshot:
         self.windows = {
             "checksums": Labelled(zone.aligner.checksums, [":".join(source) for source in plan.sources]),
             "weather": Labelled(zone.history.weather, stations),
+            "raw": Labelled(zone.recorder.observer.raw, stations),
             "ratings": Labelled(zone.history.ratings, lines),
             "scores": Labelled(zone.history.scores, [f"{line}:{leads}" for line in lines]),
             "flows": Labelled(zone.flows.flows, [":".join(column) for column in zone.flows.columns]),
@@ -45,6 +46,7 @@ class Snapshot:
         }
         self._running = {
             "observer": Group(zone.recorder.observer, "", stations),
+            "sensors": Group(zone.recorder.observer.sensors, "", stations),
             "flows": Group(zone.flows, "", parts),
         }
         self._fitted: dict[str, Group] = {}
@@ -54,6 +56,7 @@ class Snapshot:
             self._fitted["method"] = self._running["method"] = Group(zone.lines.forecaster.method, method)
             self._running["forecaster"] = Group(zone.lines.forecaster, method)
             self._running["policy"] = Group(zone.lines.policy, str(leads), parts[: len(lines)])
+            self._running["emergency"] = Group(zone.lines.emergency, "", lines)
         if zone.security:
             statics = [line.static_rating_a for line in plan.lines]
             flows = fingerprint(zone.flows.columns, lines, statics, gates, leads)

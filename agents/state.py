@@ -82,7 +82,7 @@ class ZoneStore:
         return [*writes, (f"{self._prefix}/head", pack(head, inline)), *((key, None) for key in obsolete)]
 
     def _save_days(self, writes: list[Write]) -> int:
-        """Save the days that have settled, forget those that left the window, and return the last step saved."""
+        """Save the settled days, forget those that left the window, and return the last step saved."""
         setup, history = self._plan.setup, self.zone.history
         first = (history.step - history.weather.length + 1) // setup.per_day
         end = (history.step + 1 - setup.steps(SETTLING_MINUTES)) // setup.per_day
@@ -118,8 +118,8 @@ class ZoneStore:
         facts, inline = unpack(head, f"{self._prefix}/head")
         if facts["step_minutes"] != self._plan.site.step_minutes:
             raise StateError(
-                f"the state of zone {self._plan.name!r} has a step of {facts['step_minutes']} minutes, and the "
-                f"site {self._plan.site.step_minutes}; use a new state folder, or a new kafka.prefix"
+                f"the state of zone {self._plan.name!r} has a step of {facts['step_minutes']} minutes, and "
+                f"the site {self._plan.site.step_minutes}; use a new state folder, or a new kafka.prefix"
             )
         self.extra, self._obsolete = facts["extra"], facts["obsolete"]
         self._records = {name: (place, pieces) for name, (place, pieces) in facts["records"].items()}

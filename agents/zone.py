@@ -51,12 +51,12 @@ class Zone:
 
     def _step(self, closed: ClosedStep) -> list[Message]:
         issued_at = format_time(closed.step * self.plan.site.step_seconds)
-        observation, flows = self.recorder.take(closed)
+        observation, currents = self.recorder.take(closed)
         outlook, messages = None, list[Message]()
         if self.lines:
             self.lines.forecaster.learn_one(observation)
             self._refit_if_due(self.lines.forecaster, closed)
-            outlook, messages = self.lines.forecast(observation, flows, issued_at)
+            outlook, messages = self.lines.forecast(observation, currents, issued_at)
         if self.security:
             self.security.sampled.learn_one()
             self._refit_if_due(self.security.sampled, closed)

@@ -119,7 +119,7 @@ class Forecaster:
             elif grade == _BROKEN or (grade == _UNFITTED and self.running["ready"][line] and not why):
                 status, why = "stale", [*why, "numerical_failure"]
                 self._report_failure()
-            elif grade == _UNFITTED and not self.running["ready"][line]:
+            elif grade == _UNFITTED and not (self.running["ready"][line] or self.running["refit_failed"][0]):
                 status, why = "warming_up", [*why, "short_history"]
             elif grade == _UNFITTED:
                 status = "stale"

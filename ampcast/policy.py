@@ -22,13 +22,17 @@ class Policy:
         """The risk's quantile of each curve."""
         return curves @ self._weights
 
+    def capped(self, limits: Floats, static: Floats) -> Floats:
+        """The cap is rounded down to the 0.1 A that is published."""
+        if self._cap is None:
+            return limits
+        return np.minimum(limits, np.floor(static * (10 * self._cap))[:, None] / 10)
+
     def limits(self, outlook: Outlook, observation: Observation, static: Floats) -> Floats:
         least = _least(outlook.joint)
         rank = max(0, math.ceil(self._risk * least.shape[1]) - 1)
         least.partition(rank)
-        limits = _with_horizon(self.quantile(outlook.curves), least, rank)
-        if self._cap is not None:
-            np.minimum(limits, np.floor(static * (10 * self._cap))[:, None] / 10, out=limits)
+        limits = self.capped(_with_horizon(self.quantile(outlook.curves), least, rank), static)
         for line, status in enumerate(outlook.statuses):
             if status == "ok":
                 continue

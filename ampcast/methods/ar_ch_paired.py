@@ -77,7 +77,7 @@ class ArChPaired(ArCh):
         return iman_conover(self._whitened, self.rank_correlations())
 
     def _ranked(self, weather: Floats) -> Doubles:
-        """(steps, stations, 6): 1, the three ranks from 0 to 1, and direction's as cosine and sine; or zeros."""
+        """(steps, stations, 6): 1, three ranks from 0 to 1, direction's as cosine and sine; or zeros."""
         values = _from_mean(weather[:, :, :3].astype(np.float64), self.fitted["mean_direction"])
         knots, each = self.fitted["knots"], values[..., None]
         ranks = ((knots < each).sum(axis=3) + (knots <= each).sum(axis=3)) / (2 * _KNOTS)

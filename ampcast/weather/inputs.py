@@ -121,9 +121,11 @@ def spread_terms(series: Floats, z: Floats, station: int, field: int, steps: int
                     north += series[station, DIRECTION, time]
                     east += series[station, SINE, time]
                     count += 1
-            elif not np.isnan(change := z[station, field, time] - z[station, field, time - 1]):
-                squares += change * change
-                count += 1
+            else:
+                change = z[station, field, time] - z[station, field, time - 1]
+                if not np.isnan(change):
+                    squares += change * change
+                    count += 1
         if 2 * count < steps:
             terms[row] = np.nan
         elif field == DIRECTION:

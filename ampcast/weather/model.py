@@ -70,7 +70,8 @@ class WeatherModel:
             days = getattr(self._settings, f"{name}{'_alone' * alone}_window_days")
             series[:, _halves(field), : max(len(steps) - days * per_day, 0)] = np.nan
         enough = np.isfinite(series[:, :4]).sum(axis=2) >= MIN_FIT_DAYS * per_day
-        enough[:, DIRECTION] = enough[:, SPEED]  # calms have no direction, and must not hold a forecast back
+        # Calms have no direction, and must not hold a forecast back.
+        enough[:, DIRECTION] = enough[:, SPEED]
         renewed = enough[:, [AIR, SPEED, DIRECTION, SUN, DIRECTION]]
         fitted["trends"][renewed] = fit_trends(series, steps, per_day)[renewed]
         z = residuals(series, fitted["trends"], history.step, clear_sky)

@@ -6,6 +6,7 @@ import click
 
 from schemas.site import Site
 from stream.commands.options import history_options, method_option
+from stream.commands.web_options import Live, live_options
 from stream.files import Feed
 from stream.replay import replay
 
@@ -19,6 +20,12 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option(
     "--state", type=FOLDER, help="Start from the state in this folder, and save it there at the end."
 )
-def command(site: Site, feed: Feed, out: Path, state: Path | None) -> None:
+@live_options
+def command(site: Site, feed: Feed, out: Path, state: Path | None, live: Live | None) -> None:
     """Run a history through the agents, with no broker."""
-    replay(site, feed, out, state)
+    if live:
+        from stream.monitor.live import replay_live  # only a live page needs river and aiohttp
+
+        replay_live(site, feed, out, state, *live)
+    else:
+        replay(site, feed, out, state)
