@@ -1,0 +1,13 @@
+FROM python:3.11-slim AS build
+COPY . /src
+RUN python -m venv /opt/ampcast && /opt/ampcast/bin/pip install --no-cache-dir /src
+
+FROM python:3.11-slim
+COPY --from=build /opt/ampcast /opt/ampcast
+RUN useradd --uid 10001 --create-home ampcast && install -d -o ampcast /data /cache
+# Kernels are compiled on first use, and the installed package is not writable.
+ENV PATH=/opt/ampcast/bin:$PATH NUMBA_CACHE_DIR=/cache PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /home/ampcast
+ENTRYPOINT ["ampcast"]
+CMD ["--help"]

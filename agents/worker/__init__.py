@@ -1,0 +1,1 @@
+"""The Faust agent of a live worker, and the broker-free steps behind it."""

@@ -1,0 +1,99 @@
+"""Records, and the topic and partition on which each belongs."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from kafka.partitioner.default import murmur2
+
+from schemas.events import Event, Tick
+from schemas.kafka_settings import KafkaSettings
+from schemas.messages import Message
+from schemas.telemetry import encode_event
+
+ORIGIN_HEADER = "ampcast-origin"
+
+Headers = Sequence[tuple[str, bytes]]
+
+
+class Record(NamedTuple):
+    """A record as it was read. Its timestamp is not positive when it has none."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp_ms: int
+    key: bytes | None
+    value: bytes | None
+    headers: Headers = ()
+
+    @property
+    def source(self) -> str:
+        return f"{self.topic}:{self.partition}:{self.offset}"
+
+    @property
+    def origin(self) -> tuple[str, int]:
+        """The stream that first held it, and its offset there; the stream is "" unless it was forwarded."""
+        for name, value in self.headers:
+            if name == ORIGIN_HEADER and value:
+                stream, _, offset = value[:300].rpartition(b":")
+                if stream and offset.isdigit() and len(offset) < 19:
+                    return stream.decode(errors="replace"), int(offset)
+        return "", self.offset
+
+
+class Outgoing(NamedTuple):
+    """A record to be sent; by default it is stamped with the time of sending."""
+
+    topic: str
+    partition: int
+    key: bytes | None
+    value: bytes | None
+    timestamp_ms: int | None = None
+    headers: Headers = ()
+
+
+@lru_cache(maxsize=1 << 18)
+def partition_of(key: str, partitions: int) -> int:
+    """As Kafka's Java client, kafka-python and aiokafka choose it."""
+    return int(murmur2(key.encode()) & 0x7FFFFFFF) % partitions
+
+
+class Layout:
+    """A site's topics, with the partition counts that the broker reports."""
+
+    def __init__(self, settings: KafkaSettings, partitions: Mapping[str, int]) -> None:
+        self.settings, self.partitions = settings, partitions
+        self.telemetry, self.state = settings.topic("telemetry"), settings.topic("state")
+        self.inputs = list(dict.fromkeys([self.telemetry, *settings.input_topics]))
+        self._one_stream = len(self.inputs) == 1 and partitions[self.telemetry] == 1
+
+    def home(self, zone: str) -> int:
+        """The partition that holds a zone's telemetry and its state."""
+        return partition_of(zone, self.partitions[self.telemetry])
+
+    def is_home(self, record: Record, zone: str) -> bool:
+        """Whether a record is applied where it lies, or else forwarded.
+
+        One that reached the right partition by luck is forwarded too, or it would overtake its fellows.
+        """
+        placed = record.topic == self.telemetry and record.partition == self.home(zone)
+        return placed and (record.key == zone.encode() or self._one_stream)
+
+    def for_message(self, message: Message) -> Outgoing:
+        topic = self.settings.topic(message.topic)
+        partition = partition_of(message.key, self.partitions[topic])
+        return Outgoing(topic, partition, message.key.encode() or None, message.encode())
+
+    def for_event(self, zone: str, event: Event) -> Outgoing:
+        return Outgoing(self.telemetry, self.home(zone), zone.encode(), encode_event(event))
+
+    def for_timer(self, tick: Tick) -> Outgoing:
+        """It has no key, so that it queues behind the readings that still wait to be forwarded."""
+        return self.for_event(tick.zone, tick)._replace(key=None)
+
+    def for_stray(self, record: Record, zone: str, event: Event) -> Outgoing:
+        return self.for_event(zone, event)._replace(
+            timestamp_ms=record.timestamp_ms if record.timestamp_ms > 0 else None,
+            headers=[(ORIGIN_HEADER, record.source.encode())],
+        )

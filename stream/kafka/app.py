@@ -1,0 +1,105 @@
+"""The Faust app: the telemetry topic, the table of zones' state, and the agent between them."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import faust
+
+from agents.worker.agent import Forecaster
+from agents.worker.held_zone import Writes
+from agents.worker.holding import Surroundings, bookmarked
+from agents.worker.layout import Outgoing
+from stream.kafka import repairs
+from stream.kafka.connection import Connection
+from stream.kafka.sender import Sender
+
+SESSION_S = 10
+
+# For each partition. A zone is read once and then stays in memory, so RocksDB needs little cache.
+_ROCKSDB = {"write_buffer_size": 4 << 20, "block_cache_size": 1 << 20, "max_open_files": 64}
+_RAW: dict[str, Any] = {"key_type": bytes, "value_type": bytes, "allow_empty": True, "acks": False}
+
+
+class ZoneApp:
+    """Builds the app, and gives its agent the effects that it needs. Call it inside the event loop."""
+
+    def __init__(
+        self, around: Surroundings, connection: Connection, sender: Sender, folder: Path, on_disk: bool
+    ) -> None:
+        self._layout, self._sender = around.layout, sender
+        self.app = app = _new_app(self._layout.settings.prefix, connection, folder, on_disk)
+        self._table = app.Table(
+            "zones",
+            key_type=bytes,
+            value_type=bytes,
+            changelog_topic=app.topic(self._layout.state, **_RAW),
+            recovery_buffer_size=100,
+            options=dict(_ROCKSDB),
+        )
+        self.forecaster = Forecaster(around, self)
+        app.agent(app.topic(self._layout.telemetry, **_RAW), name="forecast")(self.forecaster.forecast)
+        app.on_partitions_revoked.connect(self._on_revoked)
+        repairs.repair(app, lambda partition: bookmarked(self.read, partition), self.forecaster.begin_shift)
+        app.finalize()
+
+    def read(self, key: str) -> bytes | None:
+        value: bytes | None = self._table.data.get(key.encode())
+        return value
+
+    async def send(self, records: Sequence[Outgoing]) -> None:
+        await self._sender.send(records)
+
+    async def write(self, writes: Mapping[int, Writes]) -> None:
+        """The changelog first: a local store that ran ahead of it would hide a hole from this worker."""
+        records = [
+            Outgoing(self._layout.state, partition, key.encode(), value)
+            for partition, ordered in writes.items()
+            for key, value in ordered
+        ]
+        repairs.apply_acknowledged(self._table, await self._sender.send(records))
+
+    async def commit(self, offsets: Mapping[int, int]) -> bool:
+        return await repairs.commit(self.app, self._layout.telemetry, offsets)
+
+    async def _on_revoked(self, *_: Any, **__: Any) -> None:
+        await self.forecaster.end_shift()
+
+
+def _new_app(prefix: str, connection: Connection, folder: Path, on_disk: bool) -> faust.App:
+    return faust.App(
+        f"{prefix}.workers",
+        loop=asyncio.get_running_loop(),
+        broker=[f"kafka://{address}" for address in connection.brokers],
+        broker_credentials=_credentials(connection),
+        broker_client_id="ampcast",
+        broker_session_timeout=SESSION_S,
+        broker_heartbeat_interval=1,
+        broker_rebalance_timeout=2 * SESSION_S,
+        broker_max_poll_records=1000,
+        consumer_auto_offset_reset="earliest",
+        processing_guarantee="at_least_once",
+        key_serializer="raw",
+        value_serializer="raw",
+        store="rocksdb://" if on_disk else "memory://",
+        datadir=folder,
+        table_standby_replicas=0,
+        stream_buffer_maxsize=2000,
+        stream_recovery_delay=0,
+        stream_wait_empty=False,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        web_enabled=False,
+    )
+
+
+def _credentials(connection: Connection) -> Any:
+    if connection.mechanism:
+        return faust.SASLCredentials(
+            username=connection.username,
+            password=connection.password,
+            mechanism=connection.mechanism,
+            ssl_context=connection.context,
+        )
+    return faust.SSLCredentials(connection.context) if connection.context else None

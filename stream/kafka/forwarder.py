@@ -1,0 +1,62 @@
+"""Carries readings with a wrong key, no key or another topic to their zone's partition.
+
+Their order can only be restored by a reader that sees every partition, so this is no Faust agent:
+the worker that holds partition 0 runs it for all.
+"""
+
+import asyncio
+import time
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from agents.routing import Directory
+from agents.worker.layout import Layout, Record
+from agents.worker.strays import Strays
+from stream.kafka.connection import Connection
+from stream.kafka.retry import patiently
+from stream.kafka.sender import Sender
+
+# A producer's batches for different partitions reach the broker at slightly different times.
+HOLD_S = 2.0
+
+
+async def forward(connection: Connection, sender: Sender, directory: Directory, layout: Layout) -> None:
+    """Runs until it is cancelled. Offsets follow what is forwarded, and zones ignore the repeats."""
+    streams = [TopicPartition(topic, n) for topic in layout.inputs for n in range(layout.partitions[topic])]
+    strays = Strays(directory, layout, streams)
+    consumer = AIOKafkaConsumer(
+        group_id=f"{layout.settings.prefix}.forwarder",
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        **connection.options,
+    )
+    try:
+        await patiently(consumer.start)
+        consumer.assign(streams)
+        committed: dict[TopicPartition, int] = {}
+        while True:
+            await _read(consumer, strays, streams)
+            positions = {stream: await consumer.position(stream) for stream in streams}
+            if strays:
+                asked = time.monotonic()
+                ends = await patiently(lambda: consumer.end_offsets(streams))
+                unread = [stream for stream in streams if positions[stream] < ends[stream]]
+                await sender.send(strays.release(asked - HOLD_S, unread))
+            done = {s: positions[s] if (at := strays.first_waiting(s)) is None else at for s in streams}
+            if done != committed:
+                await consumer.commit(done)
+                committed = done
+    finally:
+        await consumer.stop()
+
+
+async def _read(consumer: Any, strays: Strays, streams: list[TopicPartition]) -> None:
+    with_room = [stream for stream in streams if strays.has_room(stream)]
+    if not with_room:
+        await asyncio.sleep(0.1)
+        return
+    for records in (await consumer.getmany(*with_room, timeout_ms=250, max_records=2000)).values():
+        now = time.monotonic()
+        for got in records:
+            strays.add(Record(got.topic, got.partition, got.offset, got.timestamp, got.key, got.value), now)

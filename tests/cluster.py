@@ -1,0 +1,220 @@
+"""A site on a broker, with workers as real processes. The tests and the benchmarks of the worker share it."""
+
+import shutil
+import signal
+import subprocess
+import time
+import urllib.error
+import urllib.request
+import uuid
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+
+import orjson
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+
+from agents.routing import Directory
+from schemas.messages import TOPICS
+from schemas.telemetry import encode_event
+from stream.files import open_feed
+from stream.kafka.connection import configure
+from stream.kafka.topics import ensure_worker_topics
+from stream.sites import load_site
+from tests.brokers import free_port, wait_for
+from tests.support import AMPCAST, ampcast
+
+FORECASTS = ("ratings", "samples", "security")
+
+
+class WorkerProcess:
+    def __init__(self, arguments, log, **options):
+        self.port, self._log = free_port(), log
+        with log.open("wb") as file:
+            command = [*map(str, arguments), "--web-port", str(self.port)]
+            self.process = subprocess.Popen(command, stdout=file, stderr=file, **options)
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        """The status and the text; 0 while nothing listens."""
+        try:
+            with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{path}", timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return 0, ""
+
+    def until(self, condition, what):
+        def holds():
+            assert self.process.poll() is None, self.log
+            return condition()
+
+        return wait_for(holds, lambda: f"{what}\n{self.log}")
+
+    def ready(self):
+        self.until(lambda: self.get("/readyz")[0] == 200, "the worker to be ready")
+        return self
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def terminate(self):
+        """The exit code, and the seconds that it took."""
+        start = time.monotonic()
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(60), time.monotonic() - start
+
+
+class Cluster(ExitStack):
+    """Topics of its own on a broker. `outputs` holds what has been read from them, repeats included."""
+
+    def __init__(self, broker, site_file, *settings, prefix=None):
+        super().__init__()
+        self.broker, self.site_file, self.folder = broker, site_file, site_file.parent
+        self.prefix = prefix or f"t{uuid.uuid4().hex[:8]}"
+        self.settings = [f"kafka.prefix={self.prefix}", *settings]
+        self.site = load_site(site_file, self.settings)
+        self.layout = ensure_worker_topics(configure(self.site.kafka, broker.address), self.site.kafka).layout
+        self.outputs = defaultdict(list)
+        self.workers = []
+        self._reader = self.enter_context(self.consumer(*TOPICS))
+
+    def options(self, *settings):
+        overrides = [part for setting in (*self.settings, *settings) for part in ("--set", setting)]
+        return ["--site", self.site_file, *overrides]
+
+    def run(self, *arguments, **options):
+        return ampcast(*arguments, *self.options(), "--broker", self.broker.address, **options)
+
+    def worker(self, *arguments, settings=(), program=AMPCAST, **options):
+        command = [*program, "worker", *self.options(*settings), "--broker", self.broker.address, *arguments]
+        worker = WorkerProcess(command, self.folder / f"{self.prefix}-{len(self.workers)}.log", **options)
+        self.workers.append(worker)
+        self.callback(worker.kill)
+        return worker
+
+    def kill(self, worker):
+        """For the group's only worker."""
+        worker.kill()
+        self.broker.forget_members(f"{self.prefix}.workers")
+
+    @contextmanager
+    def consumer(self, *names):
+        options = {"auto_offset_reset": "earliest", "check_crcs": False, "reconnect_backoff_max_ms": 500}
+        with closing(KafkaConsumer(bootstrap_servers=self.broker.address, **options)) as consumer:
+            topics = [f"{self.prefix}.{name}" for name in names]
+            partitions = self.layout.partitions
+            counts = {topic: partitions.get(topic, partitions[self.layout.telemetry]) for topic in topics}
+            consumer.assign(
+                [TopicPartition(topic, n) for topic, count in counts.items() for n in range(count)]
+            )
+            yield consumer
+
+    def records(self, name):
+        """All that a topic holds."""
+        found = []
+        with self.consumer(name) as consumer:
+            ends = consumer.end_offsets(list(consumer.assignment()))
+            while any(consumer.position(stream) < end for stream, end in ends.items()):
+                found += [record for batch in consumer.poll(200, 100_000).values() for record in batch]
+        return found
+
+    def send(self, records, **options):
+        """Each a (key, value) for the telemetry topic, or the keywords of KafkaProducer.send."""
+        options = {"bootstrap_servers": self.broker.address, "linger_ms": 20, "batch_size": 1 << 17} | options
+        with closing(KafkaProducer(**options)) as producer:
+            futures = []
+            for record in records:
+                given = record if isinstance(record, dict) else {"key": record[0], "value": record[1]}
+                futures.append(producer.send(**{"topic": self.layout.telemetry} | given))
+            for future in futures:
+                future.get(120)
+
+    def poll(self):
+        while batches := self._reader.poll(20, 100_000):
+            for stream, records in batches.items():
+                self.outputs[stream.topic.rpartition(".")[2]] += [record.value for record in records]
+            if sum(map(len, batches.values())) < 1000:
+                break
+        return self.outputs
+
+    def count(self, topic="ratings"):
+        return len(set(self.poll()[topic]))
+
+    def bodies(self, topic):
+        return [orjson.loads(value) for value in dict.fromkeys(self.poll()[topic])]
+
+    def replay(self, *files):
+        """The lines that an undisturbed replay writes, by topic."""
+        out = self.folder / f"{self.prefix}-replay"
+        ampcast("replay", *files, *self.options(), "--out", out)
+        return {topic: (out / f"{topic}.jsonl").read_bytes().splitlines() for topic in TOPICS}
+
+    def assert_gives(self, worker, expected, topics=TOPICS):
+        """Nothing is missing, every repeat has the same bytes, and each key's messages first came in order."""
+        worker.until(
+            lambda: all(self.count(topic) >= len(set(expected[topic])) for topic in topics),
+            "every message that replay gives",
+        )
+        for topic in topics:
+            got, wanted = by_key(self.outputs[topic]), by_key(expected[topic])
+            assert got.keys() == wanted.keys(), (topic, self.outputs["rejected"][:3])
+            for key in wanted:
+                for index, pair in enumerate(zip(got[key], wanted[key], strict=False)):
+                    assert pair[0] == pair[1], (topic, key, index, self.outputs["rejected"][:3])
+                assert len(got[key]) == len(wanted[key]), (topic, key)
+
+
+def by_key(values):
+    """The distinct messages of each line or zone, in order. Rejections have no order among them."""
+    groups = defaultdict(list)
+    for value in dict.fromkeys(values):
+        body = orjson.loads(value)
+        groups[body.get("line") or body.get("zone") or value].append(value)
+    return groups
+
+
+def send_through_faults(cluster, records, faults, random):
+    """Feed a lone worker live, and strike at a random moment of each share. Returns the last worker.
+
+    A fault is "kill", "kill and wipe" (of the local state) or "terminate"; the stops' seconds are returned too.
+    """
+    state, stops = cluster.folder / f"{cluster.prefix}-state", []
+    share = len(records) // (len(faults) + 1)
+    for index, fault in enumerate(faults):
+        worker = cluster.worker("--state", state).ready()
+        before = cluster.count()
+        with ThreadPoolExecutor(1) as feeder:
+            fed = feeder.submit(cluster.send, _spread(records[index * share : (index + 1) * share], 2.5))
+            worker.until(lambda before=before: cluster.count() > before, "new ratings")
+            time.sleep(random.uniform(0, 2))
+            if fault == "terminate":
+                code, seconds = worker.terminate()
+                assert code == 0, worker.log
+                stops.append(seconds)
+            cluster.kill(worker)
+            fed.result()
+        if fault == "kill and wipe":
+            shutil.rmtree(state)
+    cluster.send(records[len(faults) * share :])
+    return cluster.worker("--state", state), stops
+
+
+def _spread(records, seconds):
+    for index, record in enumerate(records):
+        if index % 10 == 0:
+            time.sleep(10 * seconds / len(records))
+        yield record
+
+
+def published(site, files):
+    """The (key, value) of each record that `ampcast publish` would send."""
+    zone_of = Directory(site).zone_of
+    return [
+        (zone_of(reading).encode(), encode_event(reading)) for reading in open_feed(files, site).readings()
+    ]

@@ -1,0 +1,64 @@
+"""`python faulty.py FAULT worker ...` runs the real command with one fault built in."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+import time
+
+from stream.cli import main
+
+
+def kill_in_second_refit():
+    from ampcast.forecaster import Forecaster
+
+    refit = Forecaster.refit
+
+    def interrupted(self):
+        if self.method.fitted:
+            threading.Timer(0.002, os.kill, [os.getpid(), signal.SIGKILL]).start()
+            refit(self)
+            time.sleep(60)  # however quick the refit is, nothing after it may run
+        refit(self)
+
+    Forecaster.refit = interrupted
+
+
+def slow_seek():
+    """Holds open the moment between the end of recovery and the seek."""
+    from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread as Thread
+
+    seek = Thread.seek_to_committed
+
+    async def slow(self):
+        await asyncio.sleep(2.5)
+        found = await seek(self)
+        await asyncio.sleep(2.5)
+        return found
+
+    Thread.seek_to_committed = slow
+
+
+def failing_numerics():
+    """Zone "north" cannot forecast at all, and zone "south" can fit only once."""
+    from ampcast.methods.persistence import Persistence
+
+    forecast, refit = Persistence.forecast, Persistence.refit
+
+    def bad_forecast(self, history):
+        if self.setup.zone == "north":
+            raise FloatingPointError("overflow")
+        return forecast(self, history)
+
+    def bad_refit(self, history):
+        if self.setup.zone == "south" and self.fitted:
+            raise FloatingPointError("no convergence")
+        return refit(self, history)
+
+    Persistence.forecast, Persistence.refit = bad_forecast, bad_refit
+
+
+if __name__ == "__main__":
+    globals()[sys.argv.pop(1)]()
+    main()
