@@ -1,0 +1,1 @@
+"""A learned joint distribution of security margins, after Meng, Guo, Tang, Sun and Huang."""

@@ -1,0 +1,88 @@
+"""What a model is for and how large it is. Every array's shape follows from this."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Method = Literal["jdan", "jdan-additive"]
+Column = tuple[str, str]
+"""An asset and one of its fields, such as ("fg1", "ttc_mw") or ("east", "rating_a")."""
+
+BATCH = 32
+CODE = 8  # the monotone networks' weights are emitted through a layer this narrow
+MAX_FACTORS = 8
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Sizes(_Frozen):
+    """The sizes of the two networks."""
+
+    window: Annotated[int, Field(ge=1, le=24, description="Steps that the LSTM reads.")] = 4
+    lstm_blocks: Annotated[int, Field(ge=1, le=8, description="Residual LSTM blocks.")] = 2
+    width: Annotated[int, Field(ge=2, le=128, description="Of the LSTM and the dense layers.")] = 24
+    components: Annotated[int, Field(ge=1, le=128, description="Products in the mixture.")] = 32
+    monotone_blocks: Annotated[
+        int, Field(ge=1, le=8, description="Residual blocks in each monotone network.")
+    ] = 1
+    monotone_width: Annotated[int, Field(ge=1, le=64, description="Sigmoids in each of their layers.")] = 2
+
+    def __str__(self) -> str:
+        return " ".join(f"--{name.replace('_', '-')} {size}" for name, size in self)
+
+
+class Schedule(NamedTuple):
+    """How a model is trained."""
+
+    epochs: int = 60
+    patience: int = 20
+    seed: int = 0
+
+
+class Gate(NamedTuple):
+    id: str
+    lines: tuple[str, ...] = ()
+
+
+class Design(_Frozen):
+    method: Method = "jdan"
+    step_minutes: Annotated[int, Field(ge=5, le=60)]
+    leads: Annotated[int, Field(ge=1, le=72)]
+    flowgates: Annotated[tuple[Gate, ...], Field(min_length=1, max_length=50)]
+    columns: Annotated[tuple[Column, ...], Field(max_length=1000)] = ()
+    sizes: Sizes = Sizes()
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if 60 % self.step_minutes or self.leads * self.step_minutes > 360:
+            raise ValueError("the step must divide an hour, and the leads cover six hours at most")
+        if len({gate.id for gate in self.flowgates}) < self.gates:
+            raise ValueError("a flowgate is named twice")
+        return self
+
+    @property
+    def per_day(self) -> int:
+        return 1440 // self.step_minutes
+
+    @property
+    def gates(self) -> int:
+        return len(self.flowgates)
+
+    @property
+    def channels(self) -> int:
+        return self.gates + len(self.columns)
+
+    @property
+    def additive(self) -> bool:
+        return self.method == "jdan-additive"
+
+    @property
+    def units(self) -> int:
+        """Monotone networks for each flowgate."""
+        return 1 if self.additive else self.sizes.components
+
+    @property
+    def factors(self) -> int:
+        return min(self.gates, MAX_FACTORS)
