@@ -120,7 +120,7 @@ def _minimise(
             _subtract(residuals, length, moves)
             for j in range(size):
                 solution[j] += length * step[j]
-            solved = max(length, 1) * promised < 2 * _TOLERANCE * loss
+            solved = max(float(length), 1.0) * promised < 2 * _TOLERANCE * float(loss)
 
 
 @inline

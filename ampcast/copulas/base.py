@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize_scalar
 
-from ampcast.kernels import Doubles, Ints
+from ampcast.kernels import Doubles
 
 _EDGE = 1e-12  # densities can be infinite on the cube's faces
 
@@ -74,14 +74,6 @@ def most_likely(log_likelihood: Callable[[float], float], low: float, high: floa
         options={"xatol": 0.01},
     )
     return float(np.exp(found.x))
-
-
-def ranks(values: NDArray[Any]) -> Ints:
-    """Each value's place, from 0, along the last axis."""
-    order = values.argsort(axis=-1)
-    places = np.empty_like(order)
-    np.put_along_axis(places, order, np.arange(values.shape[-1]), axis=-1)
-    return places
 
 
 def uniform_margins(values: NDArray[Any], rng: np.random.Generator) -> Doubles:

@@ -70,12 +70,12 @@ class StudentCopula(Copula):
     def sample(self, count: int, rng: np.random.Generator) -> Doubles:
         normal = rng.standard_normal((count, self.dimension)) @ self._root.T
         scale = np.sqrt(rng.chisquare(self.degrees_of_freedom, (count, 1)) / self.degrees_of_freedom)
-        return special.stdtr(self.degrees_of_freedom, normal / scale)
+        return np.asarray(special.stdtr(self.degrees_of_freedom, normal / scale), np.float64)
 
     def _logpdf(self, points: Doubles) -> Doubles:
         # The quantile function is slow, and ranks repeat from column to column.
         distinct, places = np.unique(points, return_inverse=True)
-        scores = special.stdtrit(self.degrees_of_freedom, distinct)[places]
+        scores = np.asarray(special.stdtrit(self.degrees_of_freedom, distinct), np.float64)[places]
         return _student_logpdf(scores, self._root, self.degrees_of_freedom)
 
     @classmethod
@@ -94,7 +94,7 @@ class StudentCopula(Copula):
             table = -np.sign(knots) * special.stdtrit(degrees, special.ndtr(-np.abs(knots)))
             scores = table[places] + shares * np.diff(table)[places]
             correlation = _student_correlation(scores, degrees, correlation)
-            return float(_student_logpdf(scores, np.linalg.cholesky(correlation), degrees).sum())
+            return float(_student_logpdf(scores, _root(correlation), degrees).sum())
 
         degrees = most_likely(profile, _FEWEST_DEGREES, _MOST_DEGREES)
         profile(degrees)
@@ -108,9 +108,13 @@ def _checked(correlation: ArrayLike) -> tuple[Doubles, Doubles]:
     if not (square and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
         raise ValueError("correlation must be a symmetric matrix with ones on its diagonal")
     try:
-        return matrix, np.linalg.cholesky(matrix).astype(np.float64)
+        return matrix, _root(matrix)
     except np.linalg.LinAlgError:
         raise ValueError("correlation must be positive definite") from None
+
+
+def _root(correlation: Doubles) -> Doubles:
+    return np.asarray(np.linalg.cholesky(correlation), np.float64)
 
 
 def _squared_distances(scores: Doubles, root: Doubles) -> Doubles:
@@ -153,7 +157,7 @@ def _gaussian_correlation(scores: Doubles) -> Doubles:
 def _student_correlation(scores: Doubles, degrees: float, correlation: Doubles) -> Doubles:
     """Expectation–maximisation: rows far from the centre count for less."""
     for _ in range(100):
-        distances = _squared_distances(scores, np.linalg.cholesky(correlation))
+        distances = _squared_distances(scores, _root(correlation))
         weights = (degrees + len(correlation)) / (degrees + distances)
         correlation, gain = _scoring_step((scores.T * weights) @ scores / len(scores), correlation)
         if gain * len(scores) < 0.01:

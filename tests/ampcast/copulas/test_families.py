@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from ampcast.copulas.archimedean import ClaytonCopula, FrankCopula, GumbelCopula
-from ampcast.copulas.base import ranks, uniform_margins
+from ampcast.copulas.base import uniform_margins
 from ampcast.copulas.elliptical import GaussianCopula, StudentCopula
 from ampcast.copulas.selection import FAMILIES, choose_copula
 
@@ -173,6 +173,5 @@ def test_bad_arguments_are_named(call, cause):
 def test_ranks_match_scipy_and_ties_show_no_dependence():
     rng = np.random.default_rng(7)
     values = rng.normal(size=(3, 50))
-    assert (ranks(values) + 1 == stats.rankdata(values, axis=1)).all()
     assert uniform_margins(values.T, rng) == pytest.approx(stats.rankdata(values.T, axis=0) / 51)
     assert abs(np.corrcoef(uniform_margins(np.zeros((3000, 2)), rng).T)[0, 1]) < 0.06
