@@ -11,7 +11,7 @@ const CHARTED_FLOWGATES = 2;
 
 const words = (name) => name.replaceAll("_", " ");
 const seconds = (time) => Date.parse(time) / 1000;
-const unit = (value, name, digits = 0) => (value == null ? "–" : `${number(value, digits)} ${name}`);
+const unit = (value, name, digits = 0) => (value == null ? "–" : `${number(value, digits)}\u00a0${name}`);
 const percent = (share, digits = 0) => unit(share == null ? null : 100 * share, "%", digits);
 const signed = (share) => (share > 0 ? "+" : "") + percent(share, 1);
 const note = (...text) => element("p", "muted", ...text);
@@ -30,7 +30,7 @@ function figures(entries) {
 
 // The page draws a holder's chart once the holder has a width.
 function chart(spec, caption) {
-  const holder = Object.assign(element("div", "plot"), { spec: { bands: [], digits: 0, height: 170, fixed: true, ...spec } });
+  const holder = Object.assign(element("div", "plot"), { spec: { bands: [], digits: 0, height: 160, compact: true, ...spec } });
   return element("figure", "", caption && element("figcaption", "", caption), holder);
 }
 
@@ -89,8 +89,7 @@ function lineCard(item) {
   return element("article", loading > 1 || item.overdue ? "card alarm" : "card",
     heading(item, item.id, loading > 1 ? "over_limit" : loading > NEAR_LIMIT && "near_limit"),
     figures([["Loading", percent(loading)], ["Current", unit(message.current_a, "A")],
-      [`Limit, ${message.lead_minutes[0]} min`, unit(message.limit_a[0], "A")],
-      [`Limit, all ${message.lead_minutes.at(-1)} min`, unit(message.horizon_limit_a, "A")]]),
+      ["Limit", unit(message.limit_a[0], "A")], [`For ${message.lead_minutes.at(-1)} min`, unit(message.horizon_limit_a, "A")]]),
     loading == null ? null : element("div", "gauge", gauge), ...remarks(item), lineChart(item),
     emergency?.length ? element("p", "", `Emergency: ${emergency.join(" · ")}`) : null,
     note(facts.filter(Boolean).join(" · ")));
@@ -129,7 +128,7 @@ function zoneCard(item) {
   const gates = [...message.flowgates].sort((a, b) => leastSecure(a) - leastSecure(b));
   const y = [...item.recent.omega, ...message.lead_minutes.map((lead, i) => message.omega[i] ?? null)];
   const charts = message.omega.length ? [
-    chart({ title: "Ω", ...timeline(item), series: [{ label: "Ω", y }], y_range: [0, 1.02], digits: 2, keyless: true }, "Ω, as forecast a step before and now"),
+    chart({ title: "Ω", ...timeline(item), series: [{ label: "Ω", y }], y_range: [0, 1.02], digits: 2, keyless: true }, "Ω, past and ahead"),
     ...gates.slice(0, CHARTED_FLOWGATES).map((gate) => marginChart(message, gate)),
   ] : [];
   const summary = element("div", "",
@@ -163,12 +162,16 @@ function countTile(label, counts) {
 
 function tiles(status) {
   const { lines, zones, stations, running } = status;
+  const blind = total(zones) - (zones.ok ?? 0) - (zones.degraded ?? 0);
   return [
-    total(lines) && tile("Lines over their limit", number(status.over_limit), "of those whose current is known", status.over_limit > 0),
-    total(zones) && tile(total(zones) > 1 ? "Least Ω" : "Ω", percent(status.least_omega), `secure in ${status.step_minutes} minutes`),
+    total(lines) && tile("Over their limit", number(status.metered ? status.over_limit : null),
+      status.metered ? `of ${number(status.metered)} metered lines` : "no current is known", status.over_limit > 0),
+    total(zones) && tile(total(zones) > 1 ? "Least Ω" : "Ω", percent(status.least_omega),
+      blind ? `unknown in ${number(blind)} of ${number(total(zones))} zones` : `secure in ${status.step_minutes} minutes`,
+      Boolean(zones.stale || zones.overdue)),
     total(lines) ? countTile("Forecasts ok", lines) : countTile("Zones ok", zones),
     total(stations) && countTile("Stations ok", stations),
-    total(lines) && tile("Limit undercut", percent(running.limit_undercut, 1), `policy ${percent(status.risk, 1)}, ${number(running.n)} checked`),
-    total(lines) && tile("Skill", signed(running.rmse_gain), "RMSE saved against persistence"),
+    total(lines) && tile("Limit undercut", percent(running.limit_undercut, 1), `of ${number(running.n)}; policy ${percent(status.risk, 1)}`),
+    total(lines) && tile("Skill", signed(running.rmse_gain), "RMSE gain on persistence"),
   ].filter(Boolean);
 }

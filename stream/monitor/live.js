@@ -77,7 +77,7 @@ function showList(name, page) {
   if (content === list.content) return;
   const items = byId(name).querySelector(".items");
   const old = [...items.querySelectorAll(".plot")];
-  const none = items.tagName === "TBODY" ? element("tr", "muted", cell("none")) : note("none");
+  const none = items.tagName === "TBODY" ? element("tr", "muted", Object.assign(cell("none"), { colSpan: 9 })) : note("none");
   items.replaceChildren(...(page.items.length ? page.items.map(list.draw) : [none]));
   drawPlots(items);
   for (const holder of old) holder.plot?.destroy();

@@ -115,6 +115,7 @@ class Monitor:
                 "quiet_seconds": None if self._arrived is None else round(now - self._arrived),
                 "old": self.mode == "live" and newest is not None and now - newest > due,
                 "lines": _count_statuses(self._lines.values(), clock),
+                "metered": sum(line.loading is not None for line in self._lines.values()),
                 "over_limit": sum((line.loading or 0) > 1 for line in self._lines.values()),
                 "zones": _count_statuses(self._zones.values(), clock),
                 "least_omega": min(

@@ -74,6 +74,8 @@ function lonePoints(plot, index) {
   return lone.length ? lone : null;
 }
 
+const clockTicks = (plot, ticks) => ticks.map((tick) => utc(tick).slice(11));
+
 function timeTicks(plot, ticks, axis, space, step) {
   return ticks.map((tick, i) => {
     const [date, clock] = utc(tick).split(" ");
@@ -88,8 +90,8 @@ function plotAxes(spec) {
   const axis = (label) => ({ stroke: colour("muted"), font, labelFont: font, labelSize: 18, grid: line,
     ticks: { ...line, size: 4 }, label: label || undefined,
     values: (plot, ticks) => ticks.map((tick) => tick.toLocaleString("en", { maximumFractionDigits: 6 })) });
-  const x = { ...axis(spec.x_label), size: spec.time ? 42 : 28 };
-  if (spec.time) Object.assign(x, { values: timeTicks, space: 80 });
+  const x = { ...axis(spec.x_label), size: 28 };
+  if (spec.time) Object.assign(x, spec.compact ? { values: clockTicks, space: 44, size: 24 } : { values: timeTicks, space: 80, size: 44 });
   if (spec.categories?.length) {
     x.splits = (plot) => {
       const longest = 7 * Math.max(...spec.categories.map((name) => name.length)) + 6;
@@ -98,7 +100,7 @@ function plotAxes(spec) {
     };
     x.values = (plot, ticks) => ticks.map((i) => spec.categories[i]);
   }
-  return [x, { ...axis(spec.y_label), size: 48 }];
+  return [x, { ...axis(spec.y_label), size: 52 }];
 }
 
 function plotScales(spec) {
@@ -130,18 +132,23 @@ function block(fill, layers = 1) {
   });
 }
 
-function stroke(pen) {
+function stroke(pen, kind) {
   return swatch((context) => {
     Object.assign(context, { strokeStyle: colour(pen.colour), lineWidth: pen.width });
     context.setLineDash(pen.dash);
-    context.stroke(new Path2D("M0 6H26"));
+    context.fillStyle = context.strokeStyle;
+    if (kind !== "points") context.stroke(new Path2D("M0 6H26"));
+    if (kind === "points" || kind === "marked") context.fill(new Path2D("M10 6a3 3 0 1 0 0-.01"));
   });
 }
 
 // The key, and a function that writes the values under the cursor below it.
 function legend(spec) {
   const entries = [
-    ...pens(spec).map((pen, i) => [spec.series[i].kind === "bars" ? block(barFill(pen)) : stroke(pen), spec.series[i]]),
+    ...pens(spec).map((pen, i) => {
+      const series = spec.series[i];
+      return [series.kind === "bars" ? block(barFill(pen)) : stroke(pen, series.kind), series];
+    }),
     ...spec.bands.map((band, i) => [block(colour("band"), i + 1), band]),
   ];
   const key = element("div", "legend", ...entries.map(([mark, { label }]) => element("span", "", mark, label)));
@@ -179,9 +186,9 @@ function zoomButtons(plot, spec) {
 
 function drawChart(holder, spec) {
   const { key, readout, show } = legend(spec);
-  const zoomable = Boolean(spec.time) && !spec.fixed && spec.x.length > 1;
+  const zoomable = Boolean(spec.time) && !spec.compact && spec.x.length > 1;
   const options = {
-    width: holder.clientWidth, height: spec.height, padding: [10, spec.time ? 32 : 14, 0, 0],
+    width: holder.clientWidth, height: spec.height, padding: [10, zoomable ? 36 : 16, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
     legend: { show: false }, cursor: { y: false, points: { show: false }, drag: { x: zoomable } },
     series: plotSeries(spec), axes: plotAxes(spec), scales: plotScales(spec),

@@ -157,7 +157,7 @@ def _omega_marks(columns: Columns) -> Marks:
 
 
 def _margin_marks(floor: float, columns: Columns) -> Marks:
-    least = Series("least secure margin", np.full(len(columns["observed"]), floor), "limit")
+    least = Series("needed to be secure", np.full(len(columns["observed"]), floor), "limit")
     return [least, Series("observed margin", columns["observed"], "observed")], _bands(columns)
 
 

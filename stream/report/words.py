@@ -38,7 +38,7 @@ def _ratings(scores: dict[str, Any]) -> list[str]:
     ratings, lines = scores["ratings"], _count(len(scores["lines"]), "line")
     sentences = [f"Ratings of {lines} by {scores['method']}: {_statuses(ratings['statuses'])}."]
     if not ratings["n"]:
-        return [*sentences, _unscored("rating")]
+        return [*sentences, _unscored("rating", ratings)]
     gain = _against(ratings["capacity_gain"], "above", "below")
     sentences += [
         f"Capacity: the limit was on average {gain} the static rating.",
@@ -60,15 +60,17 @@ def _security(zone: dict[str, Any], name: str) -> list[str]:
     if len(zone["flowgates"]) > 1 and worst["risk_share"] > 0:
         secure += f"; flowgate {worst['id']} carried {percent(worst['risk_share'], 0)} of the forecast risk"
     if not zone["n"]:
-        return [f"{secure}.", _unscored("Ω")]
+        return [f"{secure}.", _unscored("Ω", zone)]
     omega = f"Ω was within {100 * zone['calibration']:.1f} points of what happened, on average"
     if isfinite(zone["brier_skill"]):
         omega += f", with {_against(zone['brier_skill'], 'less', 'more')} error (Brier) than persistence"
     return [f"{secure}.", f"{omega}."]
 
 
-def _unscored(what: str) -> str:
-    return f"No {what} forecast could be scored: that takes over {MIN_FIT_DAYS} days of complete readings."
+def _unscored(what: str, figures: dict[str, Any]) -> str:
+    sentence = f"No {what} forecast could be scored: that takes over {MIN_FIT_DAYS} days of complete readings"
+    reason = next(iter(figures["reasons"]), None)
+    return f"{sentence}. The commonest reason was {reason}." if reason else f"{sentence}."
 
 
 def _statuses(counts: dict[str, int]) -> str:
