@@ -1,0 +1,50 @@
+"""Runs jobs over the available cores, and passes their progress on."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
+from multiprocessing.queues import SimpleQueue
+
+Advance = Callable[[float], None]
+Job = Callable[[Advance], None]
+
+_advances: "SimpleQueue[float]"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_jobs(jobs: Sequence[Job], processes: int, advance: Advance) -> None:
+    """With more than one process, the jobs must be picklable. The first failure ends the rest."""
+    if min(processes, len(jobs)) <= 1:
+        for job in jobs:
+            job(advance)
+        return
+    context = multiprocessing.get_context("spawn")
+    advances: SimpleQueue[float] = context.SimpleQueue()
+    others = set(context.active_children())
+    with ProcessPoolExecutor(min(processes, len(jobs)), context, _listen, (advances,)) as pool:
+        try:
+            pending = {pool.submit(_run, job) for job in jobs}
+            while pending:
+                done, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                while not advances.empty():
+                    advance(advances.get())
+        except BaseException:
+            # Leaving the pool would otherwise wait for every job that is still queued.
+            for process in set(context.active_children()) - others:
+                process.terminate()
+            raise
+
+
+def _listen(advances: "SimpleQueue[float]") -> None:
+    global _advances
+    _advances = advances
+
+
+def _run(job: Job) -> None:
+    job(_advances.put)
