@@ -75,7 +75,7 @@ class ZonePlan:
 
 
 def fingerprint(*facts: object) -> str:
-    """A short digest of parts of a site. Keys at their defaults are left out: releases add some."""
+    """A short digest of parts of a site, less the keys at their defaults, since releases add some."""
 
     def plain(model: BaseModel) -> dict[str, Any]:
         return model.model_dump(exclude_defaults=True)

@@ -64,10 +64,9 @@ class WeatherModel:
         steps = history.steps(self._settings.longest_window * per_day)
         series, clear_sky = channels(history.weather.last(len(steps))), self._rater.clear_sky(steps)
         for field, name in VARIABLES.items():
-            alone = field == SUN and (
-                self._peers[SUN] == 1 or np.isfinite(series[:, SUN]).any(axis=1).sum() < 2
-            )
-            days = getattr(self._settings, f"{name}{'_alone' * alone}_window_days")
+            days = getattr(self._settings, f"{name}_window_days")
+            if field == SUN and min(self._peers[SUN], np.isfinite(series[:, SUN]).any(axis=1).sum()) < 2:
+                days = self._settings.irradiance_alone_window_days
             series[:, _halves(field), : max(len(steps) - days * per_day, 0)] = np.nan
         enough = np.isfinite(series[:, :4]).sum(axis=2) >= MIN_FIT_DAYS * per_day
         # Calms have no direction, and must not hold a forecast back.
