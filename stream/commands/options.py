@@ -9,17 +9,16 @@ from typing import Any
 import click
 
 from stream.files import ReadOptions, open_feed
+from stream.files.options import ORDERS
 from stream.sites import load_site
 
 Command = Callable[..., Any]
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
-_SITE = [
-    click.option("--site", "site_path", required=True, type=FILE, help="The site file."),
-    click.option(
-        "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key of the site file."
-    ),
-]
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key of the site file."
+)
+_SITE = [click.option("--site", "site_path", required=True, type=FILE, help="The site file."), set_option]
 _READER = [
     click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE..."),
     click.option("--station", metavar="ID", help="The site's id for the source of files that name none."),
@@ -31,7 +30,7 @@ _READER = [
         metavar="FIELD=NAME[:UNIT]",
         help="Read a field from this column, in this unit.",
     ),
-    click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Of dates such as 01/02/03."),
+    click.option("--date-order", type=click.Choice(ORDERS), help="Of dates such as 01/02/03."),
     click.option(
         "--stamps",
         type=click.Choice(["start", "end"]),
@@ -60,6 +59,11 @@ method_option = click.option(
 )
 
 
+def site_file_options(command: Command) -> Command:
+    """Add --site and --set, and pass them on as `site_path` and `overrides`."""
+    return _declare(command, _SITE)
+
+
 def site_options(command: Command) -> Command:
     """Add --site and --set, and pass `site`."""
 
@@ -68,7 +72,7 @@ def site_options(command: Command) -> Command:
         from_flags = click.get_current_context().meta.get("ampcast.overrides", [])
         return command(site=load_site(site_path, [*overrides, *from_flags]), **arguments)
 
-    return _declare(with_site, _SITE)
+    return site_file_options(with_site)
 
 
 def reader_options(command: Command) -> Command:

@@ -1,56 +1,74 @@
 """A history as the engine wants it: one reading a source and step, in time order."""
 
-import csv
-import gzip
-import math
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from contextlib import ExitStack
 from pathlib import Path
 
-import orjson
+import numpy as np
 
 from schemas.events import FIELDS, Kind, Reading
-from schemas.messages import Message, rejection
+from schemas.messages import Message
 from schemas.site import Site
+from stream.files.opening import rereadable
 from stream.files.options import ReadOptions
+from stream.files.reading import Files
+from stream.files.records import RECORD, Rejects
+from stream.files.sources import Sources
+from stream.files.spool import Spool
+from stream.files.steps import Combiner
+
+_BATCH = 10_000
+_DEFAULTS = ReadOptions()
 
 
-@dataclass
 class Feed:
-    rows: list[tuple[int, str, Kind, str, tuple[float, ...]]]
-    rejects: list[Message]
-    notes: list[str]
+    """Can be read again and again, and pickled for another process while the original lives."""
+
+    def __init__(self, sources: Sources) -> None:
+        self.notes: list[str] = []
+        """How each file was read."""
+        self.kinds: set[Kind] = set()
+        self.intervals: Counter[float] = Counter()
+        """The files' rows, by their interval in seconds."""
+        self.records = Spool(RECORD)
+        self.rejects = Rejects(sources)
+        self._sources = sources.all
 
     @property
     def count(self) -> int:
-        return len(self.rows)
+        return len(self.records)
 
     def readings(self, zones: Collection[str] | None = None) -> Iterator[Reading]:
-        for i, (time, zone, kind, name, values) in enumerate(self.rows):
-            if zones is None or zone in zones:
-                more = i + 1 < len(self.rows) and self.rows[i + 1][:2] == (time, zone)
-                yield Reading(time, kind, name, values, more)
+        """By time, zone, kind and id; `more` is set on all but the last of each zone and step."""
+        zone_of = np.unique([source.zone for source in self._sources], return_inverse=True)[1]
+        wanted = np.array([zones is None or source.zone in zones for source in self._sources])
+        shapes = [(source.kind, source.id, len(FIELDS[source.kind])) for source in self._sources]
+        for start in range(0, self.count, _BATCH):
+            records = self.records.read(start, start + _BATCH + 1)
+            more = np.r_[(np.diff(records["step"]) == 0) & (np.diff(zone_of[records["source"]]) == 0), False]
+            keep = np.flatnonzero(wanted[records["source"][:_BATCH]])
+            columns = (records["step"], records["source"], records["values"], more)
+            for time, source, values, follows in zip(
+                *(column[keep].tolist() for column in columns), strict=True
+            ):
+                kind, name, width = shapes[source]
+                yield Reading(time, kind, name, tuple(values[:width]), follows)
 
     def rejected(self) -> Iterator[Message]:
-        return iter(self.rejects)
+        return self.rejects.messages()
 
 
-def open_feed(paths: Sequence[Path], site: Site, options: ReadOptions = ReadOptions()) -> Feed:
-    zones = {("station", s.id): s.zone for s in site.stations} | {
-        ("asset", a.id): a.zone for a in site.assets
-    }
-    feed = Feed([], [], [])
-    for path in map(Path, paths):
-        with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
-            rows = map(orjson.loads, file) if ".jsonl" in path.suffixes else csv.DictReader(file)
-            for line, row in enumerate(rows, 2):
-                kind: Kind = "station" if row.get("station") else "asset"
-                if (kind, row[kind]) not in zones:
-                    feed.rejects.append(rejection(f"unknown_{kind}", row[kind], f"{path.name}:{line}", ""))
-                    continue
-                time = round(datetime.fromisoformat(row["time"]).timestamp() / site.step_seconds)
-                values = tuple(math.nan if row.get(f) in (None, "") else float(row[f]) for f in FIELDS[kind])
-                feed.rows.append((time * site.step_seconds, zones[kind, row[kind]], kind, row[kind], values))
-    feed.rows.sort(key=lambda row: row[:4])
+def open_feed(paths: Sequence[Path], site: Site, options: ReadOptions = _DEFAULTS) -> Feed:
+    """Read the files. Raises InputError for one that cannot be understood or has no usable row."""
+    sources = Sources(site)
+    feed = Feed(sources)
+    with ExitStack() as stack:
+        files = Files([stack.enter_context(rereadable(Path(path))) for path in paths], site, sources, options)
+        for block in Combiner(site, sources, feed.rejects).combine(files.read(feed.rejects)):
+            feed.records.append(block)
+    feed.notes, feed.kinds, feed.intervals = files.notes, files.kinds, files.intervals
+    for (file, reason), count in feed.rejects.counts.items():
+        first = feed.rejects.first[file, reason]
+        feed.notes.append(f"{feed.rejects.files[file]}: {count:,} rejected as {reason}, first {first}")
     return feed

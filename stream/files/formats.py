@@ -1,0 +1,85 @@
+"""Weather services whose codes, units or time zone are fixed by the format and not written in the file."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+
+class Format(NamedTuple):
+    name: str
+    marks: str
+    """A file is of this format when it has all these columns."""
+    zone: str | None
+    columns: str = ""
+    """FIELD=NAME:UNIT entries, the best first. Where there are any, no other column is read."""
+    hour_ahead_until: int = 0
+    """Stamps before this one are in UTC+1."""
+
+    def entries(self) -> list[tuple[str, str, str]]:
+        pairs = (entry.strip().split("=") for entry in self.columns.split(",") if entry)
+        return [(field, *place.partition(":")[::2]) for field, place in pairs]
+
+
+_YEAR_2000 = 946_684_800
+_DWD_10_MINUTES = (
+    "air_temperature=tt_10:C, wind_speed=ff_10:m/s, wind_direction=dd_10:deg, solar_irradiance=gs_10:J/cm2"
+)
+_METEOSWISS = (
+    "air_temperature=tre200?0:C, wind_speed=fkl010?0:m/s, wind_speed=fu3010?0:km/h, "
+    "wind_direction=dkl010?0:deg, solar_irradiance=gre000?0:W/m2"
+)
+
+FORMATS = [
+    Format("DWD", "mess_datum *_10", "UTC", _DWD_10_MINUTES, _YEAR_2000),
+    Format(
+        "DWD",
+        "mess_datum",
+        "UTC",
+        "air_temperature=tt_tu:C, wind_speed=f:m/s, wind_speed=ff:m/s, wind_direction=d:deg, "
+        "wind_direction=dd:deg, solar_irradiance=fg_lberg:J/cm2",
+    ),
+    Format("MeteoSwiss", "[tfdg][rku][el3][02][01]0[szh]0", "UTC", _METEOSWISS),
+    Format(
+        "KNMI",
+        "stn yyyymmdd",
+        "UTC",
+        "air_temperature=t:0.1 C, wind_speed=fh:0.1 m/s, wind_speed=ff:0.1 m/s, wind_direction=dd:deg, "
+        "solar_irradiance=q:J/cm2",
+    ),
+    Format(
+        "PVOD",
+        "date_time lmd_*",
+        "UTC",
+        "air_temperature=lmd_temperature:C, wind_speed=lmd_windspeed:m/s, "
+        "wind_direction=lmd_winddirection:deg, solar_irradiance=lmd_totalirrad:W/m2",
+    ),
+    Format(
+        "NDBC",
+        "yy* hh wdir wspd gst",
+        "UTC",
+        "air_temperature=atmp:C, wind_speed=wspd:m/s, wind_direction=wdir:deg",
+    ),
+    # Whoever downloads from the Iowa Environmental Mesonet chooses the zone, and the file does not say it.
+    Format(
+        "IEM",
+        "station valid* [ts][mkp][pne][fctd]",
+        None,
+        "air_temperature=tmpc:C, air_temperature=tmpf:F, wind_speed=sknt:knots, wind_speed=sped:mph, "
+        "wind_direction=drct:deg, solar_irradiance=srad:W/m2",
+    ),
+    Format(
+        "AmeriFlux",
+        "timestamp_start timestamp_end ws",
+        None,
+        "air_temperature=ta:C, air_temperature=ta_1_1_1:C, wind_speed=ws:m/s, wind_direction=wd:deg, "
+        "solar_irradiance=sw_in:W/m2",
+    ),
+]
+
+
+def matching(names: Sequence[str], pattern: str) -> list[int]:
+    return [index for index, name in enumerate(names) if fnmatchcase(name.lower(), pattern)]
+
+
+def find_format(names: Sequence[str]) -> Format | None:
+    return next((f for f in FORMATS if all(matching(names, mark) for mark in f.marks.split())), None)

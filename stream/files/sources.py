@@ -1,0 +1,54 @@
+"""The site's stations and assets, and how a file may spell their ids."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from typing import NamedTuple
+
+from schemas.events import Kind
+from schemas.site import Site
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+class Source(NamedTuple):
+    zone: str
+    kind: Kind
+    id: str
+
+
+def as_cell(name: str) -> str:
+    """An id that a spreadsheet will not run as a formula; `from_cell` undoes it."""
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def from_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _loosely(name: str) -> str:
+    """Without what editors and spreadsheets change: letter case, spaces, a number's leading zeros."""
+    name = unicodedata.normalize("NFKC", name).casefold().strip()
+    return re.sub(r"^0*(\d+?)(?:\.0+)?$", r"\1", name)
+
+
+class Sources:
+    """Numbers the sources in the order of a step's readings."""
+
+    def __init__(self, site: Site) -> None:
+        stations = [Source(station.zone, "station", station.id) for station in site.stations]
+        self.all = sorted(stations + [Source(asset.zone, "asset", asset.id) for asset in site.assets])
+        self._exact = {(source.kind, source.id): number for number, source in enumerate(self.all)}
+        self._alike: dict[tuple[Kind, str], list[int]] = defaultdict(list)
+        for number, source in enumerate(self.all):
+            self._alike[source.kind, _loosely(source.id)].append(number)
+
+    def ids(self, kind: Kind) -> list[str]:
+        return [source.id for source in self.all if source.kind == kind]
+
+    def find(self, kind: Kind, text: str) -> int | None:
+        for name in (from_cell(text), text, text.strip()):
+            if (kind, name) in self._exact:
+                return self._exact[kind, name]
+        alike = self._alike.get((kind, _loosely(from_cell(text.strip()))), [])
+        return alike[0] if len(alike) == 1 else None
