@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ampcast.curves import GRID, smoothed_curves
+from ampcast.curves import smoothed_curves
 from ampcast.history import Setup
-from ampcast.kernels import Arrays, Doubles, Floats
+from ampcast.kernels import Arrays, Floats
 from ampcast.rater import Rater
-from ampcast.spans.heating import TERMS, emergency_samples, track_temperatures
+from ampcast.spans.heating import BALANCE, emergency_samples, track_temperatures
+from ampcast.spans.table import Records
 
 
 class Emergency:
@@ -19,16 +20,13 @@ class Emergency:
     """
 
     def __init__(self, rater: Rater, setup: Setup, minutes: Sequence[int] = (5, 15, 30)) -> None:
-        self._rater, lines = rater, rater.lines
         self.minutes = sorted({m for m in minutes if m <= setup.leads * setup.step_minutes})
         """The durations that are forecast: those asked for, as far as the horizon reaches."""
-        self._seconds = 60.0 * np.array(self.minutes, np.float64)
-        self._constants = _constants(rater)
-        self._capacities = self._constants[:, 0].copy()
+        self._rater, self._lines, self._seconds = rater, _balances(rater), 60.0 * np.array(self.minutes)
+        self._headroom = self._lines["headroom"]
         self.running: Arrays = {
-            "temperature": np.full(len(lines), np.nan, np.float32),
-            "tracked_step": np.zeros(len(lines), np.int64),
-            "terms": np.full((len(lines), TERMS), np.nan, np.float32),
+            "temperature": np.full(len(rater.lines), np.nan, np.float32),
+            "tracked_step": np.zeros(len(rater.lines), np.int64),
         }
 
     def learn_one(self, weather: Floats, currents: Floats, step: int) -> None:
@@ -36,30 +34,30 @@ class Emergency:
 
         After a gap the conductor is taken to have been at its maximum, unless it was last seen hotter.
         """
+        if len(currents) < len(self._lines):
+            raise ValueError(f"expected the currents of {len(self._lines)} lines, not {len(currents)}")
         rater, state = self._rater, self.running
-        if np.isnan(currents + self._capacities).all():
-            state["terms"].fill(np.nan)
-            return
-        ratings, critical = rater.observe(weather, step)
-        known = np.where(np.isnan(ratings), np.nan, currents).astype(np.float32)
-        track_temperatures(
-            rater.spans,
-            rater.first_span + critical,
-            self._constants,
+        weather, currents = (
             np.ascontiguousarray(weather, np.float32),
-            known,
+            np.ascontiguousarray(currents, np.float32),
+        )
+        ratings, critical = rater.observe(weather, step)
+        track_temperatures(
+            self._lines,
+            rater.spans,
+            ratings,
+            critical,
+            weather,
+            currents,
             step,
             rater.step_seconds,
             state["temperature"],
             state["tracked_step"],
-            state["terms"],
         )
 
     def temperature(self) -> Floats:
         """(lines,) °C at the end of the last step."""
-        return np.where(
-            np.isnan(self.running["terms"][:, 0]), np.float32(np.nan), self.running["temperature"]
-        )
+        return np.where(np.isnan(self._headroom), self._headroom, self.running["temperature"])
 
     def samples(self, joint: Floats) -> Floats:
         """(lines, durations, samples) emergency ratings along (lines, leads, samples) steady ones.
@@ -67,31 +65,31 @@ class Emergency:
         Each is the greatest constant current that keeps the conductor at or under its maximum
         temperature throughout the duration, or brings it back there by the end of the first step.
         """
+        step_seconds = self._rater.step_seconds
         if (
-            len(joint) != len(self._constants)
-            or self._seconds.max(initial=0) > joint.shape[1] * self._rater.step_seconds
+            len(joint) != len(self._lines)
+            or 60 * max(self.minutes, default=1) > joint.shape[1] * step_seconds
         ):
             raise ValueError("the joint samples must cover every line and the longest duration")
-        joint = np.ascontiguousarray(joint, np.float32)
         return emergency_samples(
-            joint, self._constants, self.running["terms"], self._seconds, self._rater.step_seconds
+            self._lines, np.ascontiguousarray(joint, np.float32), self._seconds, step_seconds
         )
 
     def forecast(self, joint: Floats) -> Floats:
         """(lines, durations, GRID) curves of `samples`. Changes no state."""
-        if np.isnan(self.running["terms"][:, 0]).all():
-            return np.full((len(joint), len(self.minutes), len(GRID)), np.nan, np.float32)
-        # Smoothing each duration on its own must not let a longer one overtake a shorter one.
         curves = smoothed_curves(self.samples(joint))
-        cool = self.running["terms"][:, 0, None, None] >= 0
-        return np.where(cool, np.minimum.accumulate(curves, axis=1), curves)
+        # A longer duration holds a shorter one, so it must not allow more, even of an overheated line.
+        for duration in range(1, len(self.minutes)):
+            np.minimum(curves[:, duration], curves[:, duration - 1], out=curves[:, duration])
+        return curves
 
 
-def _constants(rater: Rater) -> Doubles:
-    """By line: heat capacity, A² per W/m at the maximum, and the share of resistance lost per K below it."""
-    constants = np.empty((len(rater.lines), 3))
-    for row, line, first in zip(constants, rater.lines, rater.first_span, strict=True):
+def _balances(rater: Rater) -> Records:
+    lines = np.zeros(len(rater.lines), BALANCE)
+    lines["first_span"], lines["estimated"], lines["headroom"] = rater.first_span, rater.estimated, np.nan
+    lines["conductance"] = rater.spans["conductance"][rater.first_span]
+    for row, line in zip(lines, rater.lines, strict=True):
         conductor = line.conductor
-        per_kelvin = conductor.resistance_per_kelvin / conductor.resistance(line.max_temperature_c)
-        row[:] = conductor.heat_capacity_j_per_m_k or np.nan, rater.spans[first]["conductance"], per_kelvin
-    return constants
+        row["capacity"] = conductor.heat_capacity_j_per_m_k or np.nan
+        row["per_kelvin"] = conductor.resistance_per_kelvin / conductor.resistance(line.max_temperature_c)
+    return lines

@@ -73,12 +73,23 @@ def ieee_convection(
     per_kelvin = f32(1) / (film + f32(273))
     thinning = f32(1 / 0.00367) * per_kelvin * (f32(1) + f32(273 - 1 / 0.00367) * per_kelvin)
     fluidity = f32(1 / 1.458e-6) * (film + f32(383.4)) * per_kelvin * np.sqrt(per_kelvin)
-    log_reynolds = log2(wire.flow * thinning * fluidity * speed + f32(1e-12))
-    slow = low * (f32(1.01) + f32(1.35) * exp2(f32(0.52) * log_reynolds))
-    fast = high * f32(0.754) * exp2(f32(0.6) * log_reynolds)
+    reynolds = wire.flow * thinning * fluidity * speed
+    root, excess = np.sqrt(reynolds), _fiftieth_root(reynolds)
+    slow = low * (f32(1.01) + f32(1.35) * root * excess)  # Re to the 0.52
+    fast = high * f32(0.754) * root * excess * (excess * excess) * (excess * excess)  # and to the 0.6
     conductivity = f32(2.424e-2) + film * (f32(7.477e-5) - film * f32(4.407e-9))
     natural = wire.buoyancy * np.sqrt(thinning * np.sqrt(abs(surface - air)))
     return f32(max(max(slow, fast) * conductivity, natural))
+
+
+@inline
+def _fiftieth_root(x: Single) -> Single:
+    """Within 2e-5 from 1 to 10⁶, and near 1 below that. So flat a power needs only a rough logarithm."""
+    rough = f32(max(x, f32(1))).view(np.int32)
+    octaves = f32(np.int32(rough - (127 << 23))) * f32(2.0**-23)
+    part = octaves - np.floor(octaves)
+    log = octaves + (part - part * part) * (f32(0.42158) - f32(0.15685) * part)
+    return f32(f32(0.9999978) + log * (f32(0.0138664) + log * (f32(9.5236e-05) + log * f32(5.1067e-07))))
 
 
 @inline

@@ -28,7 +28,7 @@ def observed_ratings(spans: Records, lines: int, weather: Floats, times: Doubles
             span = spans[index]
             air, speed, attack, sun = weather_at(span, weather[t], times[t])
             heat = cooling(span, span.maximum, air, speed, attack) - span.intake * sun
-            known = not np.isnan(air + speed + attack)
+            known = speed >= 0 and not np.isnan(air + attack)
             rating = np.sqrt(max(heat, f32(0)) * span.conductance) if known else f32(np.nan)
             if span.line != spans[first].line:
                 first = index
