@@ -4,27 +4,30 @@
 const SIGNS = {
   ok: ["✓", ""], degraded: ["!", "warn"], warming_up: ["…", "warn"], waiting: ["…", "warn"],
   stale: ["×", "alarm"], silent: ["×", "alarm"], overdue: ["×", "alarm"], over_limit: ["▲", "alarm"],
-  near_limit: ["△", "warn"], insecure: ["▲", "alarm"], weakest: ["△", "warn"],
+  near_limit: ["△", "warn"], insecure: ["▲", "alarm"], weakest: ["△", "warn"], at_risk: ["▲", "alarm"],
 };
 const NEAR_LIMIT = 0.9;
-const CHARTED_FLOWGATES = 2;
+const AT_RISK = 0.5;
+const CHARTED_FLOWGATES = 6;
 
 const words = (name) => name.replaceAll("_", " ");
 const seconds = (time) => Date.parse(time) / 1000;
 const unit = (value, name, digits = 0) => (value == null ? "–" : `${number(value, digits)}\u00a0${name}`);
 const percent = (share, digits = 0) => unit(share == null ? null : 100 * share, "%", digits);
+// Rounded down, so that only a certainty reads as one.
+const chance = (share) => percent(share == null ? null : Math.floor(100 * share + 1e-6) / 100);
 const signed = (share) => (share > 0 ? "+" : "") + percent(share, 1);
 const note = (...text) => element("p", "muted", ...text);
 const cell = (content, className = "") => element("td", className, content);
 const total = (counts) => Object.values(counts).reduce((sum, count) => sum + count, 0);
 
-function badge(status) {
+function badge(status, text = words(status)) {
   const [sign, level] = SIGNS[status] ?? ["?", "warn"];
-  return element("span", `badge ${level}`, `${sign} ${words(status)}`);
+  return element("span", `badge ${level}`, `${sign} ${text}`);
 }
 
-function figures(entries) {
-  return element("div", "figures", ...entries.map(([label, text]) =>
+function figures(entries, className = "figures") {
+  return element("div", className, ...entries.map(([label, text]) =>
     element("div", "", element("span", "", label), element("b", "", text))));
 }
 
@@ -35,7 +38,10 @@ function chart(spec, caption) {
 }
 
 function heading(item, name, ...flags) {
-  const badges = [...flags, item.overdue && "overdue", item.status].filter(Boolean).map(badge);
+  const badges = [...flags, item.overdue && "overdue"].filter(Boolean).map((flag) => badge(flag));
+  // A bare "ok" would be read as a verdict on the line or zone.
+  if (item.status !== "ok") badges.push(badge(item.status));
+  else if (!item.overdue) badges.push(badge("ok", "forecast ok"));
   return element("div", "top", element("h3", "", name), element("span", "", ...badges));
 }
 
@@ -80,7 +86,7 @@ function lineCard(item) {
   if (!message) return element("article", "card", heading(item, item.id), note("No message yet."));
   const gauge = element("div");
   gauge.style.width = `${Math.min(100, 100 * (loading ?? 0))}%`;
-  const emergency = message.emergency?.minutes.map((minutes, i) => `${minutes} min ${unit(message.emergency.limit_a[i], "A")}`);
+  const emergency = message.emergency?.minutes.map((minutes, i) => [`${i ? "" : "Emergency, "}${minutes} min`, unit(message.emergency.limit_a[i], "A")]);
   const facts = [
     `zone ${item.zone}`, message.critical_span && `critical span ${message.critical_span}`,
     message.conductor_temperature_c != null && `conductor ${unit(message.conductor_temperature_c, "°C")}`,
@@ -91,7 +97,7 @@ function lineCard(item) {
     figures([["Loading", percent(loading)], ["Current", unit(message.current_a, "A")],
       ["Limit", unit(message.limit_a[0], "A")], [`For ${message.lead_minutes.at(-1)} min`, unit(message.horizon_limit_a, "A")]]),
     loading == null ? null : element("div", "gauge", gauge), ...remarks(item), lineChart(item),
-    emergency?.length ? element("p", "", `Emergency: ${emergency.join(" · ")}`) : null,
+    emergency?.length ? figures(emergency, "figures minor") : null,
     note(facts.filter(Boolean).join(" · ")));
 }
 
@@ -103,9 +109,9 @@ function flowgateTable(gates) {
     const weakest = i === 0 && gates.length > 1 && leastSecure(gate) < 0.99;
     const name = element("td", "text", `${gate.id} `, insecure || weakest ? badge(insecure ? "insecure" : "weakest") : null);
     return element("tr", "", name, cell(number(gate.margin, 2)), cell(number(1 - gate.threshold, 2)),
-      cell(gate.p_secure.length ? percent(leastSecure(gate)) : "–"));
+      cell(gate.p_secure.length ? chance(leastSecure(gate)) : "–"));
   });
-  const head = element("tr", "", ...["Flowgate", "Margin", "Needs", "Secure, worst lead"].map((name) => element("th", "", name)));
+  const head = element("tr", "", ...["Flowgate", "Margin", "Needs", "Secure"].map((name) => element("th", "", name)));
   return element("div", "scroll", element("table", "", element("thead", "", head), element("tbody", "", ...rows)));
 }
 
@@ -132,10 +138,11 @@ function zoneCard(item) {
     ...gates.slice(0, CHARTED_FLOWGATES).map((gate) => marginChart(message, gate)),
   ] : [];
   const summary = element("div", "",
-    figures([[`Ω, ${message.lead_minutes[0]} min`, percent(message.omega[0])],
-      [`Ω, ${message.lead_minutes.at(-1)} min`, percent(message.omega.at(-1))], ["Secure throughout", percent(message.omega_horizon)]]),
-    flowgateTable(gates), note(`by ${message.method}`, message.model ? `, model ${message.model}` : ""));
-  return element("article", item.overdue ? "card alarm" : "card", heading(item, name), ...remarks(item),
+    figures([[`Ω, ${message.lead_minutes[0]} min`, chance(message.omega[0])],
+      [`Ω, ${message.lead_minutes.at(-1)} min`, chance(message.omega.at(-1))], ["Secure throughout", chance(message.omega_horizon)]]),
+    flowgateTable(gates), note(`Each flowgate at its worst lead; by ${message.method}`, message.model ? `, model ${message.model}` : ""));
+  const atRisk = message.omega.some((omega) => omega < AT_RISK);
+  return element("article", atRisk || item.overdue ? "card alarm" : "card", heading(item, name, atRisk && "at_risk"), ...remarks(item),
     element("div", "security", summary, ...charts));
 }
 
@@ -156,7 +163,7 @@ function tile(label, figure, remark, alarm = false) {
 
 function countTile(label, counts) {
   const faults = Object.entries(counts).filter(([status]) => status !== "ok");
-  const remark = faults.map(([status, count]) => `${number(count)} ${words(status)}`).join(", ") || "all well";
+  const remark = faults.map(([status, count]) => `${number(count)} ${words(status)}`).join(", ") || "none in doubt";
   return tile(label, `${number(counts.ok ?? 0)} of ${number(total(counts))}`, remark, faults.some(([status]) => SIGNS[status]?.[1] === "alarm"));
 }
 
@@ -166,12 +173,12 @@ function tiles(status) {
   return [
     total(lines) && tile("Over their limit", number(status.metered ? status.over_limit : null),
       status.metered ? `of ${number(status.metered)} metered lines` : "no current is known", status.over_limit > 0),
-    total(zones) && tile(total(zones) > 1 ? "Least Ω" : "Ω", percent(status.least_omega),
+    total(zones) && tile(total(zones) > 1 ? "Least Ω" : "Ω", chance(status.least_omega),
       blind ? `unknown in ${number(blind)} of ${number(total(zones))} zones` : `secure in ${status.step_minutes} minutes`,
-      Boolean(zones.stale || zones.overdue)),
-    total(lines) ? countTile("Forecasts ok", lines) : countTile("Zones ok", zones),
+      Boolean(zones.stale || zones.overdue) || (status.least_omega ?? 1) < AT_RISK),
+    countTile("Forecasts ok", total(lines) ? lines : zones),
     total(stations) && countTile("Stations ok", stations),
     total(lines) && tile("Limit undercut", percent(running.limit_undercut, 1), `of ${number(running.n)}; policy ${percent(status.risk, 1)}`),
-    total(lines) && tile("Skill", signed(running.rmse_gain), "RMSE gain on persistence"),
+    total(lines) && tile("Skill", signed(running.rmse_gain), "RMSE vs persistence"),
   ].filter(Boolean);
 }

@@ -36,7 +36,7 @@ function announce(text, alarm = false) {
 }
 
 function warning(status) {
-  const age = status.old && `the newest forecast was issued ${duration(status.age_seconds)} ago`;
+  const age = status.old && `the newest forecast was issued ${duration(Math.max(status.age_seconds, status.quiet_seconds))} ago`;
   const unready = status.ready ? "" : ` The service is not ready: ${status.why}.`;
   if (status.old && status.quiet_seconds < 30) return [`NOT REAL TIME: history is coming in; ${age}.${unready}`];
   if (status.old) return [`OLD DATA: ${age}. Do not rely on these limits.${unready}`, true];
@@ -50,7 +50,7 @@ function showStatus(status) {
   document.querySelector("h1").lastChild.textContent = ` ${status.site}`;
   const issued = status.issued_at ? `${utc(seconds(status.issued_at))} UTC` : "nothing issued yet";
   const mode = status.mode === "live" ? "Latest step" : "Replay, not real time";
-  byId("clock").replaceChildren(`${mode}: `, element("b", "", issued), ` · ${status.method}`);
+  byId("clock").replaceChildren(`${mode}: `, element("b", "", issued), total(status.lines) ? ` · ${status.method}` : "");
   byId("tiles").replaceChildren(...tiles(status));
   byId("search").hidden = total(status.lines) <= LISTS.lines.size && total(status.zones) <= LISTS.zones.size
     && total(status.stations) <= LISTS.stations.size;
@@ -78,8 +78,11 @@ function showList(name, page) {
   const items = byId(name).querySelector(".items");
   const old = [...items.querySelectorAll(".plot")];
   const none = items.tagName === "TBODY" ? element("tr", "muted", Object.assign(cell("none"), { colSpan: 9 })) : note("none");
+  // Until its charts are drawn the list is shorter, which would move a reader who has scrolled down.
+  items.style.minHeight = `${items.offsetHeight}px`;
   items.replaceChildren(...(page.items.length ? page.items.map(list.draw) : [none]));
   drawPlots(items);
+  items.style.minHeight = "";
   for (const holder of old) holder.plot?.destroy();
   list.content = content;
 }
@@ -135,7 +138,11 @@ byId("login").addEventListener("submit", (event) => {
   event.target.reset();
   refresh();
 });
-addEventListener("resize", () => drawPlots(byId("board")));
+let width = innerWidth;
+addEventListener("resize", () => {
+  if (width !== innerWidth) drawPlots(byId("board")); // a phone's height changes with every scroll
+  width = innerWidth;
+});
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawPlots(byId("board")));
 // A hidden tab's timers are slowed, so what it shows on return may be minutes old.
 document.addEventListener("visibilitychange", () => document.hidden || refresh());

@@ -53,7 +53,7 @@ class Monitor:
         self._rejects: deque[dict[str, Any]] = deque(maxlen=RECENT_REJECTS)
         self._seen_rejects: dict[int, None] = {}
         self._rejected = 0
-        self._arrived: float | None = None
+        self._arrived = 0.0
         self.mode = "replay" if replay else "live"
         self.readiness = (False, "starting")
         self.metrics = Metrics(self._lock, self._lines.values(), self._zones.values())
@@ -68,7 +68,12 @@ class Monitor:
                     self._add_issued(self._lines[message.body["line"]], message)
                 elif message.topic == "security" and message.body["zone"] in self._zones:
                     self._add_issued(self._zones[message.body["zone"]], message)
-            except (LookupError, TypeError, ValueError) as error:  # anyone may write to a topic
+            except (
+                ArithmeticError,
+                LookupError,
+                TypeError,
+                ValueError,
+            ) as error:  # anyone may write to a topic
                 log.warning("the monitor cannot read a message on %s: %.200r", message.topic, error)
 
     def saw(self, reading: Reading) -> None:
@@ -112,8 +117,9 @@ class Monitor:
                 "why": why,
                 "issued_at": None if newest is None else format_time(newest),
                 "age_seconds": None if newest is None else round(now - newest),
-                "quiet_seconds": None if self._arrived is None else round(now - self._arrived),
-                "old": self.mode == "live" and newest is not None and now - newest > due,
+                "quiet_seconds": None if newest is None else round(now - self._arrived),
+                # Silence counts too, or one message dated in the future would look fresh until then.
+                "old": self.mode == "live" and newest is not None and now - min(newest, self._arrived) > due,
                 "lines": _count_statuses(self._lines.values(), clock),
                 "metered": sum(line.loading is not None for line in self._lines.values()),
                 "over_limit": sum((line.loading or 0) > 1 for line in self._lines.values()),

@@ -32,9 +32,9 @@ function element(tag, className, ...children) {
 function pens(spec) {
   let turn = 0;
   return spec.series.map(({ role }) => {
-    if (role) return ROLES[role];
+    if (role) return spec.dense && role !== "static" ? { ...ROLES[role], width: ROLES[role].width / 2.5 } : ROLES[role];
     const index = turn++;
-    return { colour: `c${index % 8}`, width: 1.8, dash: DASHES[index % DASHES.length], index };
+    return { colour: `c${index % 8}`, width: spec.dense ? 0.6 : 1.8, dash: DASHES[index % DASHES.length], index };
   });
 }
 
@@ -58,7 +58,7 @@ function plotSeries(spec) {
       return { stroke, width: 1, fill: barFill(pen), paths, points: { show: false } };
     }
     const marked = series.kind === "marked" || series.kind === "points";
-    const points = { show: marked, size: 6, fill: stroke, filter: marked ? null : lonePoints };
+    const points = { show: marked, size: spec.dense ? 3 : 6, fill: stroke, filter: marked ? null : lonePoints };
     return { stroke, width: pen.width, dash: pen.dash.map((d) => d * devicePixelRatio), points,
       spanGaps: series.kind === "marked", ...(series.kind === "points" && { paths: () => null }) };
   });
@@ -100,7 +100,7 @@ function plotAxes(spec) {
     };
     x.values = (plot, ticks) => ticks.map((i) => spec.categories[i]);
   }
-  return [x, { ...axis(spec.y_label), size: 52 }];
+  return [x, { ...axis(spec.y_label), size: 52, space: 22 }];
 }
 
 function plotScales(spec) {

@@ -48,6 +48,7 @@ class Chart:
     x_range: tuple[float, float] | None = None  # on a time axis, the part shown at first
     y_range: tuple[float | None, float | None] = (None, None)
     mark: float | None = None  # an x at which to draw an upright line
+    dense: bool = False  # with several points a pixel, fine pens keep the series apart
     height: int = 240
 
     def __html__(self) -> Markup:

@@ -12,7 +12,7 @@ from stream.pages import render
 from stream.pages.charts import Band, Chart, Series, bar_chart, histogram, pit_histogram, reliability_diagram
 from stream.report.words import least_secure_first
 from stream.scoreboard import Scoreboard
-from stream.scoreboard.lines import LineLedger
+from stream.scoreboard.lines import FAN, LineLedger
 from stream.scoreboard.security import MARGIN_EDGES, SecurityLedger
 from stream.scoreboard.trace import Excerpt, Trace
 
@@ -121,7 +121,7 @@ def _time_charts(
         view = (
             (max(int(x[0]), int(x[-1]) - _FIRST_VIEW_SECONDS), int(x[-1])) if closer and len(x) > 1 else None
         )
-        return Chart(title, x, series, bands, note=note, time=True, x_range=view, **options)
+        return Chart(title, x, series, bands, note=note, time=True, dense=not closer, x_range=view, **options)
 
     if not trace:
         return []
@@ -129,13 +129,14 @@ def _time_charts(
     if trace.width == 1:
         return [chart(trace.whole(), ahead, closer=True)]
     whole = trace.whole()
-    lows = {name: column for name, column in whole.columns.items() if name not in ("p25", "p50", "p75")}
-    hours = trace.width * site.step_minutes / 60
+    lows = {name: column for name, column in whole.columns.items() if name not in FAN}
+    hours, minutes = divmod(trace.width * site.step_minutes, 60)
+    interval = " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
     return [
         chart(trace.recent(), f"in the last days, {ahead}", closer=True),
         chart(
             Excerpt(whole.steps, lows),
-            f"over the whole history: the worst of every {hours:.3g} h",
+            f"over the whole history: the worst of every {interval}",
             closer=False,
         ),
     ]
@@ -143,10 +144,10 @@ def _time_charts(
 
 def _rating_marks(columns: Columns) -> Marks:
     series = [
-        Series("static rating", columns["static"], "static"),
         Series("current", columns["current"], "flow"),
         Series("limit", columns["limit"], "limit"),
         Series("observed rating", columns["observed"], "observed"),
+        Series("static rating", columns["static"], "static"),
     ]
     return series, _bands(columns)
 
@@ -158,7 +159,7 @@ def _omega_marks(columns: Columns) -> Marks:
 
 def _margin_marks(floor: float, columns: Columns) -> Marks:
     least = Series("needed to be secure", np.full(len(columns["observed"]), floor), "limit")
-    return [least, Series("observed margin", columns["observed"], "observed")], _bands(columns)
+    return [Series("observed margin", columns["observed"], "observed"), least], _bands(columns)
 
 
 def _bands(columns: Columns) -> list[Band]:

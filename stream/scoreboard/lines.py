@@ -28,7 +28,7 @@ class LineLedger(Ledger):
             quantiles=(site.leads, len(LEVELS)),
             emergency=(len(site.policy.emergency_minutes),),
         )
-        self.trace = Trace(points, self.day, highs=("p75", "p95", "current"))
+        self.trace = Trace(points, self.day, highs=("current",))
         self.critical_spans = Counter({span.id: 0 for span in line.spans})
         self.emergency_minutes: list[int] = []
         self.hottest_c: float | None = None

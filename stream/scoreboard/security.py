@@ -25,12 +25,12 @@ class SecurityLedger(Ledger):
             omega=(site.leads,),
             omega_horizon=(),
             p_secure=(count, site.leads),
-            fan=(count, 3),
+            fan=(count, 2),
         )
         self.gates = list(gates)
         self.floors = np.array([1 - gate.threshold for gate in gates], np.float32)
         self.trace = Trace(points, self.day)
-        self.margin_traces = [Trace(points, self.day, highs=("p95",)) for _ in gates]
+        self.margin_traces = [Trace(points, self.day) for _ in gates]
         self._fan_levels: list[int] = []
 
     def add(self, body: dict[str, Any]) -> None:
@@ -43,12 +43,12 @@ class SecurityLedger(Ledger):
             return
         if not self._fan_levels:
             levels = np.asarray(body["margin_levels"])
-            self._fan_levels = [int(np.abs(levels - level).argmin()) for level in (0.05, 0.5, 0.95)]
-        low, middle, high = self._fan_levels
+            self._fan_levels = [int(np.abs(levels - level).argmin()) for level in (0.05, 0.95)]
+        low, high = self._fan_levels
         rows["omega"][row], rows["omega_horizon"][row] = body["omega"], body["omega_horizon"]
         rows["p_secure"][row] = [gate["p_secure"] for gate in gates]
         curves = (gate["margin_quantiles"][-1] for gate in gates)
-        rows["fan"][row] = [(curve[low], curve[middle], curve[high]) for curve in curves]
+        rows["fan"][row] = [(curve[low], curve[high]) for curve in curves]
 
     def score_day(self) -> Sums:
         day = {name: rows[: self.day] for name, rows in self.rows.items()}
@@ -57,10 +57,8 @@ class SecurityLedger(Ledger):
         actual = self.outcomes(secure.astype(np.float32))
         self.trace.add(self.start + self.leads, omega=day["omega"][:, -1], secure=actual[:, -1])
         for i, trace in enumerate(self.margin_traces):
-            low, middle, high = day["fan"][:, i].T
-            trace.add(
-                self.start + self.leads, observed=margins[self.leads :, i], p5=low, p50=middle, p95=high
-            )
+            low, high = day["fan"][:, i].T
+            trace.add(self.start + self.leads, observed=margins[self.leads :, i], p5=low, p95=high)
         return self._omega_sums(day, actual) | self._flowgate_sums(day)
 
     def _omega_sums(self, day: dict[str, Floats], actual: Floats) -> Sums:

@@ -33,6 +33,7 @@ def test_an_ideal_forecast_gets_the_scores_that_theory_gives():
     skill = 1 - SPREAD / np.sqrt(2 * (1 - MEMORY**LEADS))
     assert [lead["crps_skill"] for lead in line["leads"]] == pytest.approx(skill, abs=0.012)
     assert [lead["rmse_gain"] for lead in line["leads"]] == pytest.approx(skill, abs=0.012)
+    assert [lead["crps_a"] for lead in line["leads"]] == pytest.approx(100 * SPREAD / np.pi**0.5, rel=0.07)
     assert line["limit_undercut"] == pytest.approx(0.05, abs=0.008)
     assert line["pit"] == pytest.approx([0.05] * 20, abs=0.008)
     assert line["capacity_gain"] == pytest.approx((1200 - 164.5 * SPREAD.mean()) / 800 - 1, abs=0.01)

@@ -31,6 +31,10 @@ def test_the_page_updates_itself_on_a_phone_in_words_and_keeps_ids_as_text():
         assert gate in page.inner_text("#zones") and HOSTILE in page.inner_text("h1")
         assert page.locator(".uplot").count() == 4 and page.locator("img").count() == 0
         assert not overflows(page)
+        scrolled = page.evaluate("scrollTo(0, 1e6), scrollY")
+        monitor.add(rating(1, forecast=False, current_a=123.0))
+        wait_for(page, "#lines", "123")
+        assert page.evaluate("scrollY") > scrolled - 100
 
 
 def test_the_page_says_when_data_is_old_or_the_server_is_lost_and_recovers():

@@ -69,6 +69,14 @@ def test_old_data_and_a_line_left_behind_are_marked():
     assert monitor.status()["old"]
 
 
+def test_a_date_in_the_future_does_not_hide_silence():
+    clock = [START]
+    monitor = Monitor(make_site(), now=lambda: clock[0])
+    monitor.add(rating(10_000))
+    clock[0] += 3600
+    assert monitor.status()["old"]
+
+
 def test_station_health_follows_readings_and_reasons():
     monitor = Monitor(make_site())
     assert health(monitor) == "waiting"

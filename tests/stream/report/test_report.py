@@ -69,7 +69,7 @@ def test_a_long_history_is_thinned_without_its_lowest_rating_and_can_be_zoomed(t
     assert (tmp_path / "report.html").stat().st_size < 400_000
     with open_page(tmp_path / "report.html") as page:
         whole = page.locator("figure", has_text="whole history")
-        assert whole.evaluate("f => Math.min(...f.plot.data.at(-1).filter(y => y != null))") == 100
+        assert whole.evaluate("f => Math.min(...f.plot.data.at(-2).filter(y => y != null))") == 100
         span = "f => f.plot.scales.x.max - f.plot.scales.x.min"
         before = whole.evaluate(span)
         whole.get_by_label("zoom in").click()
