@@ -129,7 +129,7 @@ def _save(groups: dict[str, Group], attribute: str) -> tuple[Any, Arrays]:
 def _restore(groups: dict[str, Group], attribute: str, facts: Any, arrays: Arrays) -> None:
     for path, saved in arrays.items():
         name, _, key = path.partition("/")
-        if name not in groups or facts[name][0] != groups[name].depends_on:
+        if not key or name not in groups or facts[name][0] != groups[name].depends_on:
             continue
         rows, held = groups[name].rows, getattr(groups[name].owner, attribute)
         if rows is not None:
