@@ -17,7 +17,7 @@ MIN_DAYS = 2
 MAX_HORIZON_MINUTES = 360
 ELEMENTS = FIELDS["station"]
 ORDERS = (1, 2, 3, 4, 6, 8)
-WINDOWS_DAYS = (3, 10, 20, 30, 45)
+WINDOWS_DAYS = (5, 10, 20, 30, 45)
 ALONG_DEGREES = 20
 EXCEEDED = np.array([0.001, *np.arange(1, 100) / 100, 0.999])
 
@@ -156,7 +156,7 @@ def _capacity(plan: ZonePlan, index: int, rating: Floats, steps: Ints) -> dict[s
         "mean_rating_a": _mean(rating),
         "released_a": released_a,
         "released_share": released_a / _mean(static) if static.any() else math.nan,
-        "released_mva": math.sqrt(3) * (line.voltage_kv or math.nan) * released_a / 1000,
+        "released_mva": math.sqrt(3) * line.voltage_kv * released_a / 1000 if line.voltage_kv else None,
         "above_static": _mean(rating > static),
         "below_static": _mean(rating < static),
         "least_a": float(rating.min()),

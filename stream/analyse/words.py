@@ -34,10 +34,10 @@ def _line(line: dict[str, Any]) -> str:
     return text
 
 
-def summary(found: dict[str, Any]) -> list[str]:
+def summary(found: dict[str, Any]) -> str:
     sentences = [_line(line) for line in found["lines"][:_LINES_IN_WORDS]]
     if (more := len(found["lines"]) - _LINES_IN_WORDS) > 0:
         sentences.append(f"The page has {more} more.")
     if found["lines_with_too_little_data"]:
         sentences.append(f"Too little weather to analyse: {listed(found['lines_with_too_little_data'])}.")
-    return [*sentences, horizon(found)]
+    return "\n".join([*sentences, horizon(found)])

@@ -20,5 +20,4 @@ def command(site: Site, feed: Feed, out: Path) -> None:
     """Draw diagnostics of a history, and write analyse.html and analyse.json."""
     prepare(out, feed)
     found = analyse(site, feed)
-    click.echo("\n".join(summary(found)))
-    write_findings(out / "analyse", found, page(found))
+    write_findings(out / "analyse", found, page(found), summary(found))

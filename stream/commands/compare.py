@@ -27,5 +27,4 @@ def command(site: Site, feed: Feed, out: Path, methods: list[str] | None) -> Non
     """Score methods side by side on a history, and write compare.html and compare.json."""
     prepare(out, feed)
     found = compare(site, feed, out, methods)
-    click.echo(summary(found))
-    write_findings(out / "compare", found, page(found))
+    write_findings(out / "compare", found, page(found), summary(found))

@@ -32,9 +32,10 @@ def prepare(out: Path, feed: Feed) -> None:
         click.echo(f"Not used: {count:,} × {reason}, first at {firsts[reason]}", err=True)
 
 
-def write_findings(stem: Path, found: dict[str, Any], page: str) -> None:
-    """NaN becomes null."""
+def write_findings(stem: Path, found: dict[str, Any], page: str, summary: str) -> None:
+    """Write both files, in which NaN becomes null or a dash, and then print the summary."""
     options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
     stem.with_suffix(".json").write_bytes(orjson.dumps(found, option=options))
     stem.with_suffix(".html").write_text(page, encoding="utf-8")
+    click.echo(summary)
     click.echo(f"The page is {stem.with_suffix('.html')}, and its figures are in {stem.name}.json beside it.")

@@ -110,7 +110,7 @@ def _distribution(own: Sums) -> Figures:
         ],
         "bands": {
             band: {
-                "share": ratio(own["band_cases"][i], cases),
+                "n": int(own["band_cases"][i]),
                 "rmse_gain": scores.rmse_gain(own["squared"][i], own["persistence_squared"][i]),
             }
             for i, band in enumerate(BANDS)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream.compare.words import interval, overview, verdict
+from stream.compare.words import interval, overview, skill, verdict
 from stream.pages import number, percent, render
 from stream.pages.charts import Chart, Series, pit_histogram, reliability_diagram
 
@@ -48,7 +48,7 @@ def _median(each: Figures) -> dict[str, str]:
         "MAPE": percent(each["mape"]),
         "Gain": _signed(each["rmse_gain"]),
     } | {
-        f"Gain at {name} of static ({percent(band['share'])} of cases)": _signed(band["rmse_gain"])
+        f"Gain at {name} of static ({number(band['n'])} cases)": _signed(band["rmse_gain"])
         for name, band in zip(names, each["bands"].values(), strict=True)
     }
 
@@ -60,7 +60,7 @@ def _low_levels(each: Figures) -> dict[str, str]:
         cells[f"{level}: undercut"] = percent(low["below"], 2)
         cells[f"{level}: over static"] = _signed(low["over_static"])
         cells[f"{level}: time above"] = percent(low["time_above_static"])
-    return cells | {"5 %: pinball skill": interval(each["against_persistence"]["pinball_5"])}
+    return cells | {"5 %: pinball skill": skill(each, "pinball_5")}
 
 
 def _tails(each: Figures, levels: Any) -> dict[str, str]:
@@ -76,14 +76,14 @@ def _tails(each: Figures, levels: Any) -> dict[str, str]:
 
 
 def _joint(each: Figures) -> dict[str, str]:
-    joint, shuffled, skills = each["joint"], each["joint"]["shuffled"], each["against_persistence"]
+    joint, shuffled = each["joint"], each["joint"]["shuffled"]
     return {
         "Energy": _amperes(joint["energy_a"]),
         "Energy, shuffled": _amperes(shuffled["energy_a"]),
-        "Energy skill": interval(skills["energy"]),
+        "Energy skill": skill(each, "energy"),
         "Variogram": number(joint["variogram"]),
         "Variogram, shuffled": number(shuffled["variogram"]),
-        "Variogram skill": interval(skills["variogram"]),
+        "Variogram skill": skill(each, "variogram"),
         "Least covered": percent(joint["least_coverage_90"]),
         "Least, shuffled": percent(shuffled["least_coverage_90"]),
     }
@@ -93,7 +93,7 @@ def _omega(each: Figures) -> dict[str, str]:
     omega = each["omega"]
     return {
         "Brier": number(omega["brier"], 4),
-        "Skill": interval(each["against_persistence"]["brier"]),
+        "Skill": skill(each, "brier"),
         "Calibration": percent(omega["calibration"], 2),
         "Brier, whole horizon": number(omega["horizon"]["brier"], 4),
         "Calibration, whole horizon": percent(omega["horizon"]["calibration"], 2),
@@ -163,7 +163,7 @@ def _charts(found: Figures) -> dict[str, list[Chart]]:
             for each in methods
         ]
         return Chart(
-            title, found["lead_minutes"], [*series, *more], x_label="minutes ahead", y_label="%", digits=1
+            title, found["lead_minutes"], [*series, *more], x_label="minutes ahead", y_label="%", digits=2
         )
 
     def by_level(title: str, values: Callable[[Figures], Any], **options: Any) -> Chart:
@@ -179,7 +179,7 @@ def _charts(found: Figures) -> dict[str, list[Chart]]:
         "reliability": [
             reliability_diagram("Reliability", levels, {each["method"]: each["below"] for each in methods}),
             by_level(
-                "Its gap from the diagonal",
+                "Its error",
                 lambda each: 100 * (each["below"] - levels),
                 y_label="percentage points",
                 note="above 0, a quantile is too high",
@@ -211,20 +211,15 @@ def _weather_table(found: Figures) -> Table:
             model["model"]: f"{number(model['crps'], 3)} {element['unit']}" for model in element["models"]
         }
         gains = [interval(g) if g else "–" for g in (element["ch_against_h"], element["var_against_ar"])]
-        rows.append(
-            [element["element"].replace("_", " "), *(crps.get(label, "–") for label in labels), *gains]
-        )
+        rows.append([element["element"], *(crps.get(label, "–") for label in labels), *gains])
     note = "CH lets the spread follow the last hour and H does not; VAR also reads the zone's other stations"
     return Table("CRPS of the weather forecasts", note, rows)
 
 
 def page(found: Figures) -> str:
     weather = [
-        chart
-        for element in found["weather"]
-        for chart in _pit_histograms(
-            {f"{element['element'].replace('_', ' ')}, {m['model']}": m["pit"] for m in element["models"]}
-        )
+        _pit_histograms({f"{each['element']}, {model['model']}": model["pit"] for model in each["models"]})
+        for each in found["weather"]
     ]
     return render(
         "compare/page.html",
@@ -234,5 +229,6 @@ def page(found: Figures) -> str:
         overview=Table("", "", overview(found)),
         tables=_tables(found) | {"weather": _weather_table(found)},
         by_line=_by_line(found),
-        charts=_charts(found) | {"weather": weather},
+        charts=_charts(found),
+        weather_charts=weather,
     )

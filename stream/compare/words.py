@@ -16,6 +16,10 @@ def interval(found: dict[str, float]) -> str:
     return percent(found["gain"], 1, signed=True) + ("" if math.isnan(found["low"]) else bounds)
 
 
+def skill(method: dict[str, Any], loss: str) -> str:
+    return "baseline" if method["method"] == BASELINE else interval(method["against_persistence"][loss])
+
+
 def overview(found: dict[str, Any]) -> list[list[str]]:
     """The header and a row for each method."""
     best = found["methods"][0]
@@ -25,7 +29,7 @@ def overview(found: dict[str, Any]) -> list[list[str]]:
             [
                 each["method"],
                 f"{number(each['crps_a'], 1)} A",
-                "baseline" if each["method"] == BASELINE else interval(each["against_persistence"]["crps"]),
+                skill(each, "crps"),
                 "best" if each is best else interval(each["against_best"]["crps"]),
                 percent(each["limit_undercut"]),
                 percent(each["horizon_limit_undercut"]),
