@@ -1,5 +1,6 @@
 """`ampcast compare`: rating methods side by side on one history."""
 
+import shutil
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -35,7 +36,7 @@ def compare(site: Site, feed: Feed, scratch: Path, named: Sequence[str] | None =
     weather_tallies = {name: Tally() for name in variants}
     with TemporaryDirectory(dir=scratch) as folder:
         tapes = [_tapes(trial, methods, variants, Path(folder, str(k))) for k, trial in enumerate(trials)]
-        _record([tape for zone in tapes for tape in zone.values()], feed)
+        _record([tape for zone in tapes for tape in zone.values()], feed, scratch)
         with progress("Scoring", len(tapes)) as advance:
             for zone in tapes:
                 tally_ratings({name: zone[entry] for name, entry in methods.items()}, tallies)
@@ -97,7 +98,13 @@ def _tapes(
     }
 
 
-def _record(tapes: Sequence[Tape], feed: Feed) -> None:
+def _record(tapes: Sequence[Tape], feed: Feed, scratch: Path) -> None:
+    needed, free = sum(tape.size_bytes for tape in tapes), shutil.disk_usage(scratch).free
+    if needed > free:
+        raise InputError(
+            f"{scratch}: the forecasts need {needed / 1e6:,.0f} MB here until they are scored, and "
+            f"{free / 1e6:,.0f} MB are free; choose another --out, or fewer --methods"
+        )
     steps = sum(len(tape.trial.observed.steps) for tape in tapes)
     with progress("Forecasting", steps) as advance:
         run_jobs(

@@ -2,9 +2,11 @@
 
 import multiprocessing
 import os
+import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
 from multiprocessing.queues import SimpleQueue
+from threading import Thread
 
 Advance = Callable[[float], None]
 Job = Callable[[Advance], None]
@@ -44,6 +46,14 @@ def run_jobs(jobs: Sequence[Job], processes: int, advance: Advance) -> None:
 def _listen(advances: "SimpleQueue[float]") -> None:
     global _advances
     _advances = advances
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, once
+    Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run(job: Job) -> None:

@@ -159,7 +159,7 @@ def tally_weather(tapes: Mapping[str, Tape], tallies: Mapping[str, Tally]) -> No
     for tally in tallies.values():
         tally.start_zone()
     for _, _, day, records in _days(tapes):
-        common = _everywhere(records, "weather").all(axis=-1)
+        common = _everywhere(records, "weather")[..., 0]
         for name, own in records.items():
             crps, pit = np.moveaxis(own["weather"], -1, 0)
             bins = np.minimum(np.floor(pit * PIT_BINS), PIT_BINS - 1)[..., None] == np.arange(PIT_BINS)

@@ -17,7 +17,7 @@ from agents.engine import Engine
 from agents.observe import Observed
 from ampcast import scores
 from ampcast.curves import LEVELS
-from ampcast.kernels import Floats
+from ampcast.kernels import Floats, Ints
 from schemas.messages import Message
 from schemas.site import Site
 from stream.compare import weather
@@ -41,9 +41,11 @@ class Trial:
     start: int
 
     @cached_property
-    def groups(self) -> list[slice]:
-        size = max(1, JOINT_DIMENSIONS // self.site.leads)
-        return [slice(first, first + size) for first in range(0, len(self.site.lines), size)]
+    def groups(self) -> list[Ints]:
+        """A line that was seldom observed is in none, or it would leave its whole group unscored."""
+        rated = np.isfinite(self.observed.ratings[self.start :]).sum(axis=0)
+        lines, size = np.flatnonzero(2 * rated >= rated.max()), max(1, JOINT_DIMENSIONS // self.site.leads)
+        return [lines[first : first + size] for first in range(0, len(lines), size)]
 
     def record_type(self, with_weather: bool) -> np.dtype[np.void]:
         """An axis of 2 is for the samples as issued and shuffled; an extra lead is the whole horizon."""
@@ -74,6 +76,11 @@ class Tape:
     entry: Entry
     with_weather: bool
     path: Path
+
+    @property
+    def size_bytes(self) -> int:
+        steps = len(self.trial.observed.steps) - self.trial.start
+        return steps * self.trial.record_type(self.with_weather).itemsize
 
     def read(self, first: int, count: int) -> Records:
         kind = self.trial.record_type(self.with_weather)

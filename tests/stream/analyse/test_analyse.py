@@ -36,7 +36,7 @@ id = "bent"
 conductor = "drake"
 max_temperature_c = 80
 voltage_kv = 220
-static_rating_a = [1000, 1200, 900, 900, 900, 900, 900, 900, 900, 900, 900, 900]
+static_rating_a = [1100, 1300, 900, 900, 900, 900, 900, 900, 900, 900, 900, 900]
 spans = [
   { id = "east", azimuth_deg = 90, station = "mast" },
   { id = "north", azimuth_deg = 0, station = "mast" },
@@ -83,11 +83,11 @@ def test_capacity_is_against_each_months_static(made, found):
     _, air, speed, direction = made.T
     attack = np.radians(np.abs((direction + 45) % 90 - 45))
     rating = steady_rating(CATALOGUE["drake"], 80, Conditions(air, speed, attack, 0, 0), "ieee738")
-    static = np.where(np.arange(len(made)) < 17 * 144, 1000, 1200)
+    static = np.where(np.arange(len(made)) < 17 * 144, 1100, 1300)
     capacity = found["lines"][0]["capacity"]
     assert capacity["released_a"] == pytest.approx(np.mean(rating - static), abs=1)
     assert capacity["released_mva"] == pytest.approx(np.mean(rating - static) * 220 * 3**0.5 / 1000, abs=0.4)
-    assert 0.005 < capacity["below_static"] == pytest.approx(np.mean(rating < static), abs=0.002)
+    assert 0.02 < capacity["below_static"] == pytest.approx(np.mean(rating < static), abs=0.004)
     assert capacity["exceeded_a"][5] == pytest.approx(np.quantile(rating, 0.95), rel=2e-3)
     assert np.isfinite(capacity["over_static_by_month"]).all(axis=1).tolist() == [True] * 2 + [False] * 10
 

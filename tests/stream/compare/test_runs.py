@@ -132,6 +132,19 @@ def test_a_zone_with_little_history_is_left_out_and_named(weather, tmp_path):
     assert found["notes"] == ["Zones not scored, with under 12 days of ratings: b."]
 
 
+def test_a_line_with_a_dead_station_does_not_stop_the_joint_scores(weather, tmp_path):
+    found = run(write_site(tmp_path), without(weather, tmp_path, lambda day, row: "ridge" in row))
+    [baseline] = found["methods"]
+    assert [line["n"] > 0 for line in baseline["lines"]] == [True, False]
+    assert baseline["joint"]["n"] > 1000
+
+
+def test_a_full_disk_is_foreseen(weather, tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=100_000))
+    with pytest.raises(InputError, match="MB are free; choose another --out"):
+        run(write_site(tmp_path), weather)
+
+
 def test_spans_between_stations_are_not_scored(weather, tmp_path):
     whole = run(write_site(tmp_path), weather)["methods"][0]["lines"][0]
     found = run(write_site(tmp_path, coast=AT_STATION + BETWEEN, ridge=BETWEEN), weather)
