@@ -1,5 +1,6 @@
 """A site on a broker, with workers as real processes. The tests and the benchmarks of the worker share it."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -22,7 +23,7 @@ from stream.kafka.connection import configure
 from stream.kafka.topics import ensure_worker_topics
 from stream.sites import load_site
 from tests.brokers import free_port, wait_for
-from tests.support import AMPCAST, ampcast
+from tests.support import AMPCAST, ROOT, ampcast
 
 FORECASTS = ("ratings", "samples", "security")
 
@@ -32,7 +33,7 @@ class WorkerProcess:
         self.port, self._log = free_port(), log
         with log.open("wb") as file:
             command = [*map(str, arguments), "--web-port", str(self.port)]
-            self.process = subprocess.Popen(command, stdout=file, stderr=file, **options)
+            self.process = subprocess.Popen(command, stdout=file, stderr=file, **{"cwd": ROOT} | options)
 
     @property
     def log(self):
@@ -58,6 +59,13 @@ class WorkerProcess:
     def ready(self):
         self.until(lambda: self.get("/readyz")[0] == 200, "the worker to be ready")
         return self
+
+    def zones(self):
+        """How many it last said that it holds."""
+        return int(["0", *re.findall(r"ready: (\d+) zones", self.log)][-1])
+
+    def shares(self, zones):
+        return 0 < self.zones() < zones and self.get("/readyz")[0] == 200
 
     def kill(self):
         self.process.kill()
@@ -156,7 +164,7 @@ class Cluster(ExitStack):
         return {topic: (out / f"{topic}.jsonl").read_bytes().splitlines() for topic in TOPICS}
 
     def assert_gives(self, worker, expected, topics=TOPICS):
-        """Nothing is missing, every repeat has the same bytes, and each key's messages first came in order."""
+        """Nothing is missing, every repeat has the same bytes, and each key's messages came in order."""
         worker.until(
             lambda: all(self.count(topic) >= len(set(expected[topic])) for topic in topics),
             "every message that replay gives",
@@ -180,9 +188,10 @@ def by_key(values):
 
 
 def send_through_faults(cluster, records, faults, random):
-    """Feed a lone worker live, and strike at a random moment of each share. Returns the last worker.
+    """Feed a lone worker live, and strike at a random moment of each share of the records.
 
-    A fault is "kill", "kill and wipe" (of the local state) or "terminate"; the stops' seconds are returned too.
+    A fault is "kill", "kill and wipe" (of the local state) or "terminate". Returns the last worker,
+    and the seconds that each termination took.
     """
     state, stops = cluster.folder / f"{cluster.prefix}-state", []
     share = len(records) // (len(faults) + 1)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from schemas.events import Reading, format_time
+from schemas.telemetry import encode_event
 
 START = 1_456_790_400  # 2016-03-01
 STEP_S = 600
@@ -58,8 +59,9 @@ def readings(zones, steps, start=START, currents=True):
                 yield Reading(time, "asset", f"{zone}-line", (round(700 + 120 * load), math.nan, math.nan))
 
 
-def zone_of(reading):
-    return reading.id.rpartition("-")[0]
+def keyed(history):
+    """As (key, value) for the telemetry topic."""
+    return [(reading.id.rpartition("-")[0].encode(), encode_event(reading)) for reading in history]
 
 
 def write_history(folder, history):

@@ -29,7 +29,7 @@ def latest_believable(site: Site, closed_time: int | None, sent: float) -> float
 
 
 def next_pulse(pulse: Pulse | None, time: int, sent: float, now: float) -> Pulse | None:
-    """The pulse after a reading. History leaves it alone, even when its records are stamped with its dates."""
+    """The pulse after a reading. History leaves it alone, even if stamped with its own dates."""
     live = abs(sent - time) <= LIVE_DELAY_S and now - time <= LIVE_AGE_S
     if live and (pulse is None or time > pulse.time):
         return Pulse(time, round(sent - time))

@@ -29,7 +29,8 @@ def _prompt_exit() -> Iterator[None]:
         yield
     except Exception as error:
         logging.disable()
-        timer = threading.Timer(1.0, os._exit, [2 if isinstance(error, InputError | click.UsageError) else 1])
+        code = 2 if isinstance(error, InputError | click.UsageError) else 1
+        timer = threading.Timer(1.0, os._exit, [code])  # time enough for the error to be printed
         timer.daemon = True
         timer.start()
         raise

@@ -20,6 +20,7 @@ from schemas.kafka_settings import KafkaSettings, split_brokers
 
 PASSWORD = "AMPCAST_KAFKA_PASSWORD"
 KEY_PASSWORD = "AMPCAST_KAFKA_KEY_PASSWORD"
+STARTING_S = 5
 PATIENCE_S = 8
 TIMEOUT_MS = 30_000
 
@@ -128,7 +129,7 @@ def connect(settings: KafkaSettings, broker: str | None) -> Connection:
     for client in ("kafka", "aiokafka"):
         logging.getLogger(client).setLevel(logging.CRITICAL)  # they log every retry
     connection = configure(settings, broker)
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + STARTING_S
     while True:
         try:
             asyncio.run(connection.probe())

@@ -48,7 +48,7 @@ def publish(site: Site, feed: Feed, connection: Connection, speed: float | None)
 
 
 def paced(readings: Iterable[Reading], speed: float) -> Iterator[Reading]:
-    """At so many times real time. A gap counts as a day at most, so that a wild date cannot stall the rest."""
+    """At so many times real time. A gap counts as a day at most, so a wild date cannot stall the rest."""
     due, previous = 0.0, None
     for reading in readings:
         if previous is None:

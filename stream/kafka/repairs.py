@@ -11,19 +11,24 @@ Its tables also change the local store before the changelog, and do not say when
 change. `apply_acknowledged` lets the worker write in the other order.
 """
 
+import logging
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 import faust
 from aiokafka import TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
+from faust.stores import rocksdb
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import Consumer
 from faust.types import TP, Message
+from rocksdict import WriteBatch
 
 from stream.kafka.sender import Sent
 
 Offsets = Mapping[int, int]
+
+log = logging.getLogger("ampcast.worker")
 
 
 class Fetchable:
@@ -84,11 +89,31 @@ class CarefulRecovery(Recovery):
         self.tables.on_standbys_ready()
         app.on_rebalance_end()
 
+    async def _build_offsets(self, consumer: Any, tps: set[TP], destination: Any, title: str) -> None:
+        """Rebuild a local store that is ahead of its changelog, where Faust would crash at every start."""
+        for tp in tps:
+            if (destination[tp] or 0) > max(0, self.active_highwaters[tp]):
+                log.warning("%s:%d is shorter than the local copy, which is discarded", *tp)
+                _discard(self.tp_to_table[tp].data, tp.partition)
+                destination[tp] = None
+        await super()._build_offsets(consumer, tps, destination, title)
+
     def _overtaken(self, generation_id: int) -> bool:
         return (self.app.consumer_generation_id, self.app.rebalancing_count) != (
             generation_id,
             self._rebalances,
         )
+
+
+def _discard(store: Any, partition: int) -> None:
+    if isinstance(store, rocksdb.Store):
+        database, batch = store._db_for_partition(partition), WriteBatch(raw_mode=True)
+        for key in database.keys():  # noqa: SIM118
+            batch.delete(key)
+        database.write(batch)
+    else:
+        for key in [key for key, held in store._key_partition.items() if held == partition]:
+            store.data.pop(key, None)
 
 
 def repair(app: faust.App, saved_offset: Callable[[int], int], on_ready: Callable[[Offsets], None]) -> None:

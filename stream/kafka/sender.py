@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
@@ -39,7 +40,7 @@ class Sender:
         offsets: list[int] = []
         try:
             while len(offsets) < len(records):
-                offsets += await patiently(lambda: self._send_batch(records, len(offsets)))
+                offsets += await patiently(partial(self._send_batch, records, len(offsets)))
         except KafkaError as error:
             raise BrokerError(f"the broker refused records for {records[0].topic}: {error!r}") from None
         return list(zip(records, offsets, strict=True))

@@ -40,8 +40,9 @@ def ensure_worker_topics(connection: Connection, settings: KafkaSettings) -> Top
         state = _ensure(admin, settings, {layout.state: partitions})[layout.state]
     if len(state["partitions"]) != partitions:
         raise InputError(
-            f"{layout.telemetry} has {partitions} partitions and {layout.state} has {len(state['partitions'])}, "
-            "so zones would lose their state; to change the number, start again under another kafka.prefix"
+            f"{layout.telemetry} has {partitions} partitions and {layout.state} has "
+            f"{len(state['partitions'])}, so zones would lose their state; to change the number, "
+            "start again under another kafka.prefix"
         )
     return Topics(layout, state.get("topic_id"))
 

@@ -8,6 +8,7 @@ from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
 
+from aiokafka.errors import KafkaError
 from faust.types import TP
 
 from agents.worker.agent import Shift
@@ -26,6 +27,11 @@ LEAVE_S = 2.5
 log = logging.getLogger("ampcast.worker")
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """aiokafka leaves the errors of requests that it has already retried for asyncio to report."""
+    return not (record.exc_info and isinstance(record.exc_info[1], KafkaError))
+
+
 class Worker:
     def __init__(self, site: Site, around: Surroundings, connection: Connection, monitor: Monitor) -> None:
         self._site, self._around, self._connection, self._monitor = site, around, connection, monitor
@@ -39,6 +45,7 @@ class Worker:
         self._outcome = loop.create_future()
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._finish)
+        logging.getLogger("asyncio").addFilter(_is_news)
         sender = Sender(self._connection)
         zones = ZoneApp(self._around, self._connection, sender, folder, on_disk)
         self._spawn(self._start(zones, sender))
@@ -49,6 +56,8 @@ class Worker:
             await self._outcome
         finally:
             self._monitor.set_ready(False, "stopping")
+            for noisy in ("faust", "mode", "asyncio"):  # about the clients that are cut short
+                logging.getLogger(noisy).setLevel(logging.CRITICAL)
             for task in self._tasks:
                 task.cancel()
             await zones.forecaster.end_shift()

@@ -1,4 +1,4 @@
-"""`python faulty.py FAULT worker ...` runs the real command with one fault built in."""
+"""`python -m tests.stream.kafka.faulty FAULT worker ...` runs the real command with one fault built in."""
 
 import asyncio
 import os
@@ -8,6 +8,7 @@ import threading
 import time
 
 from stream.cli import main
+from tests.zoned_site import START, STEP_S
 
 
 def kill_in_second_refit():
@@ -41,13 +42,13 @@ def slow_seek():
 
 
 def failing_numerics():
-    """Zone "north" cannot forecast at all, and zone "south" can fit only once."""
+    """Zone "north" cannot forecast after 600 steps, and zone "south" can fit only once."""
     from ampcast.methods.persistence import Persistence
 
     forecast, refit = Persistence.forecast, Persistence.refit
 
     def bad_forecast(self, history):
-        if self.setup.zone == "north":
+        if self.setup.zone == "north" and history.step * STEP_S > START + 600 * STEP_S:
             raise FloatingPointError("overflow")
         return forecast(self, history)
 

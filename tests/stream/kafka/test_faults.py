@@ -3,11 +3,11 @@
 import random
 import signal
 import sys
-from pathlib import Path
+import time
 
 import pytest
 
-from tests.brokers import GIVEN, wait_for
+from tests.brokers import GIVEN, Noida, wait_for
 from tests.cluster import Cluster, published, send_through_faults
 from tests.zoned_site import readings, write_history, write_site
 
@@ -15,7 +15,7 @@ ZONES = ["north", "south", "east", "west"]
 
 
 def faulty(fault):
-    return [sys.executable, Path(__file__).with_name("faulty.py"), fault]
+    return [sys.executable, "-m", "tests.stream.kafka.faulty", fault]
 
 
 def history(cluster, steps, zones=ZONES):
@@ -64,18 +64,34 @@ def test_a_broker_restart_is_reported_and_waited_out(noida, tmp_path):
         worker = cluster.worker("--state", tmp_path / "state").ready()
         cluster.send(records[:3000])
         worker.until(cluster.count, "the first ratings")
+        worker.process.send_signal(signal.SIGSTOP)  # noida loses what it acknowledges while it shuts down
+        time.sleep(1)
         noida.stop()
+        worker.process.send_signal(signal.SIGCONT)
         worker.until(lambda: "cannot reach the broker" in worker.get("/readyz")[1], "word of the outage")
         assert worker.get("/healthz")[0] == 200
         noida.start()
         cluster.send(records[3000:])
         cluster.assert_gives(worker, expected)
-        worker.ready()
+        assert "Traceback" not in worker.ready().log
 
         noida.stop()
         code, seconds = worker.terminate()
         assert code == 0 and seconds < 10, worker.log
         noida.start()
+
+
+@pytest.mark.skipif(bool(GIVEN), reason="it needs two brokers")
+def test_local_state_from_another_broker_is_discarded(noida, tmp_path):
+    site, state = write_site(tmp_path, ZONES), ["--state", tmp_path / "state"]
+    with Noida(tmp_path / "other") as other, Cluster(other, site, prefix="same") as cluster:
+        records, expected = history(cluster, 20)
+        cluster.send(records)
+        cluster.assert_gives(worker := cluster.worker(*state), expected)
+        worker.terminate()
+    with Cluster(noida, site, prefix="same") as cluster:
+        cluster.send(records)
+        cluster.assert_gives(cluster.worker(*state), expected)
 
 
 def test_a_second_worker_shares_the_zones_and_takes_over(tansu, tmp_path):
@@ -85,20 +101,15 @@ def test_a_second_worker_shares_the_zones_and_takes_over(tansu, tmp_path):
         second = cluster.worker()
         cluster.send(records[:3800])
         for worker in (first, second):
-            worker.until(lambda w=worker: _holds_some(w), "a share of the zones")
+            worker.until(lambda w=worker: w.shares(4), "a share of the zones")
         first.until(lambda: cluster.count() == 1900, "the end of the warm-up")
         for worker in (first, second):
-            worker.until(lambda w=worker: w.get("/api/lines")[1].count('"status":"ok"') == 4, "every zone")
+            worker.until(lambda w=worker: '"lines":{"ok":4}' in w.get("/api/status")[1], "every zone")
         cluster.send(records[3800:4100])
         first.kill()
         cluster.send(records[4100:])
         cluster.assert_gives(second, expected)
-        assert "ready: 4 zones" in second.log.rpartition("ready: ")[1] + second.log.rpartition("ready: ")[2]
-
-
-def _holds_some(worker):
-    held = worker.log.rpartition("ready: ")[2].partition(" ")[0]
-    return held in ("1", "2", "3") and worker.get("/readyz")[0] == 200
+        assert second.zones() == 4
 
 
 def test_numerical_failures_stay_in_their_zone(noida, tmp_path):

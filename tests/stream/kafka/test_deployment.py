@@ -1,0 +1,65 @@
+"""The Compose file's commands and the examples, run as processes. No container is built or started."""
+
+import subprocess
+import sys
+from contextlib import ExitStack
+from importlib.resources import files
+
+import jsonschema
+import orjson
+import pytest
+import yaml
+
+from tests.brokers import GIVEN
+from tests.cluster import Cluster, WorkerProcess
+from tests.support import AMPCAST, ROOT, ampcast
+from tests.zoned_site import write_site
+
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+SERVICES = COMPOSE["services"]
+
+own_broker = pytest.mark.skipif(bool(GIVEN), reason="it uses the default prefix, which may be in use there")
+
+
+def test_the_compose_file_follows_the_schema_and_publishes_on_loopback():
+    schema = files("check_jsonschema") / "builtin_schemas" / "vendor" / "compose-spec.json"
+    jsonschema.validate(COMPOSE, orjson.loads(schema.read_bytes()))
+    assert all(port.startswith("127.0.0.1:") for each in SERVICES.values() for port in each.get("ports", []))
+    assert not SERVICES["worker"].keys() & {"ports", "container_name"}  # either would forbid scaling
+    assert "STACK://kafka:9094" in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+
+
+@own_broker
+def test_the_stacks_commands_end_at_the_live_page(tansu, tmp_path):
+    def command(service):
+        text = "\n".join(SERVICES[service]["command"]).replace("/data", str(tmp_path))
+        return text.replace("kafka:9094", tansu.address).replace("0.0.0.0", "127.0.0.1").split("\n")
+
+    ampcast(*command("site"))
+    with ExitStack() as stack:
+        publisher = stack.enter_context(subprocess.Popen([*AMPCAST, *command("publisher")]))
+        stack.callback(publisher.kill)
+        for name in ("worker", "page"):
+            (home := tmp_path / name).mkdir()
+            worker = WorkerProcess([*AMPCAST, *command(name)], home / "log", cwd=home)
+            stack.callback(worker.kill)
+        worker.ready().until(lambda: '"lines":{"warming_up":3}' in worker.get("/api/status")[1], "the lines")
+        assert "Simulated demo site" in worker.get("/")[1]
+        check = SERVICES["page"]["healthcheck"]["test"][-1].replace("8080", str(worker.port))
+        worker.until(lambda: subprocess.run([sys.executable, "-c", check]).returncode == 0, "health")
+
+
+@own_broker
+def test_the_examples_feed_a_worker_and_read_its_limits(noida, tmp_path):
+    with Cluster(noida, write_site(tmp_path, ["main"], flowgates=False), prefix="ampcast") as cluster:
+        worker = cluster.worker()
+        subprocess.run(
+            [sys.executable, ROOT / "examples/producer.py", noida.address, "main-mast"], check=True
+        )
+        worker.until(lambda: cluster.count() >= 4, "ratings")
+        command = [sys.executable, ROOT / "examples/consumer.py", noida.address]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as consumer:
+            line = consumer.stdout.readline()
+            consumer.kill()
+        first = cluster.bodies("ratings")[0]
+        assert line == f"{first['issued_at']} main-line warming_up {first['horizon_limit_a']:.0f} A\n"

@@ -1,0 +1,44 @@
+"""A running worker takes a retrained model."""
+
+from itertools import groupby
+
+from agents.engine import Engine
+from agents.learned import digest
+from ampcast.jdan.design import Gate
+from schemas.telemetry import decode_event
+from tests.cluster import Cluster
+from tests.margin_models import design, random_model
+from tests.zoned_site import keyed, readings, write_site
+
+OUTLINE = design([Gate("north-gate", ("north-line",))], leads=6, step_minutes=10)
+
+
+def test_a_new_model_takes_effect_at_its_place_in_the_input(noida, tmp_path):
+    old, new = (random_model(OUTLINE, seed).to_bytes() for seed in (0, 1))
+    file = tmp_path / "north.model"
+    file.write_bytes(b"damaged")
+    records = keyed(readings(["north"], 60))
+    settings = ["security.method=jdan", "security.model={zone}.model"]
+    with Cluster(noida, write_site(tmp_path, ["north"]), *settings) as cluster:
+        assert "security.model" in cluster.run("worker", expect=2).stderr
+        file.write_bytes(old)
+        worker = cluster.worker()
+        cluster.send(records[:40])
+        worker.until(lambda: cluster.count("security") == 20, "the first model's messages")
+        file.write_bytes(new[:100])
+        worker.until(lambda: f"keeping the model {digest(old)}" in worker.log, "word of the damage")
+        cluster.send(records[40:80])
+        file.write_bytes(new)
+        worker.until(lambda: len(cluster.records("telemetry")) == 81, "the update")
+        cluster.send(records[80:])
+
+        engine, expected = Engine(cluster.site, {"north": old}), []
+        for record in cluster.records("telemetry"):
+            expected += [
+                m.encode() for m in engine.handle(decode_event(record.value)) if m.topic == "security"
+            ]
+        cluster.assert_gives(worker, {"security": expected}, ["security"])
+        models = [
+            name for name, _ in groupby(body.get("model") for body in cluster.bodies("security")) if name
+        ]
+        assert models == [digest(old), digest(new)]
