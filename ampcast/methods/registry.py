@@ -6,6 +6,7 @@ from ampcast.methods.base import Method
 
 # Named by path, so that a run imports and compiles only the method that it uses.
 METHODS = {
+    "blend": "ampcast.methods.blend:Blend",
     "ar-ch": "ampcast.methods.ar_ch:ArCh",
     "ar-ch-paired": "ampcast.methods.ar_ch_paired:ArChPaired",
     "ar-h": "ampcast.methods.ar_ch:ArH",

@@ -34,7 +34,9 @@ def test_it_warms_up_for_three_days_and_then_forecasts_well(method):
     curves = curves_of(outlooks)[-10 * DAY - 1 : -1, :, 0]
     actual = run.history.ratings.last(10 * DAY)
     assert 0.02 < np.nanmean(actual < curves[..., list(GRID).index(0.1)]) < 0.2
-    assert np.nanmean(np.abs(curves[..., MEDIAN] - actual)) < 1.15 * np.nanmean(np.abs(np.diff(actual, axis=0)))
+    assert np.nanmean(np.abs(curves[..., MEDIAN] - actual)) < 1.15 * np.nanmean(
+        np.abs(np.diff(actual, axis=0))
+    )
 
 
 def test_the_same_seed_and_past_give_the_same_forecast_whatever_follows(method):
@@ -93,7 +95,9 @@ def gappy(weather):
     weather[5 * DAY : 6 * DAY] = np.nan
 
 
-@pytest.mark.parametrize("spoil", [calm, constant, often_calm, sunless, dead_neighbour, dying_neighbour, gappy])
+@pytest.mark.parametrize(
+    "spoil", [calm, constant, often_calm, sunless, dead_neighbour, dying_neighbour, gappy]
+)
 def test_awkward_weather_still_gets_a_sane_forecast(method, spoil):
     run, weather = Run(method, stations=2), weather_of(8 * DAY, 2, 30)
     spoil(weather)

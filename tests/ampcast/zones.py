@@ -29,7 +29,9 @@ def weather_of(steps, stations, step_minutes, seed=0):
     """(steps, stations, 4) readings with a daily cycle and persistent noise; direction in degrees."""
     rng = np.random.default_rng(seed)
     noise = lfilter([0.3], [1, -0.95], rng.standard_normal((4, stations, steps))).transpose(0, 2, 1)
-    day = -np.cos(2 * np.pi * (START // (60 * step_minutes) + np.arange(steps)) * step_minutes / 1440)[:, None]
+    day = -np.cos(2 * np.pi * (START // (60 * step_minutes) + np.arange(steps)) * step_minutes / 1440)[
+        :, None
+    ]
     fields = [
         10 + 4 * day + noise[0],
         np.abs(3 + 0.5 * day + 1.2 * noise[1]),

@@ -1,0 +1,1 @@
+"""The parts of the default method: its inputs, its quantile network and its online calibration."""
