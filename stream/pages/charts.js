@@ -188,7 +188,7 @@ function drawChart(holder, spec) {
   const { key, readout, show } = legend(spec);
   const zoomable = Boolean(spec.time) && !spec.compact && spec.x.length > 1;
   const options = {
-    width: holder.clientWidth, height: spec.height, padding: [10, zoomable ? 36 : 16, 0, 0],
+    width: holder.clientWidth, height: spec.height, padding: [10, zoomable ? 36 : 20, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
     legend: { show: false }, cursor: { y: false, points: { show: false }, drag: { x: zoomable } },
     series: plotSeries(spec), axes: plotAxes(spec), scales: plotScales(spec),

@@ -75,7 +75,8 @@ class LineLedger(Ledger):
             changes = np.sort(self.past_changes(lead + 1))
             if len(changes) >= self.day // 2:
                 spread[lead] = changes[(LEVELS * len(changes)).astype(int)]
-        return np.maximum(latest[:, None, None] + spread, 0)
+        quantiles: Floats = np.maximum(latest[:, None, None] + spread, 0)
+        return quantiles
 
     def figures(self) -> dict[str, Any]:
         """The line's part of scores.json."""
