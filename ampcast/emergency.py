@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ampcast.curves import smoothed_curves
 from ampcast.history import Setup
 from ampcast.kernels import Arrays, Floats
 from ampcast.rater import Rater
+from ampcast.sample_curves import plain_curves
 from ampcast.spans.heating import BALANCE, emergency_samples, track_temperatures
 from ampcast.spans.table import Records
 
@@ -77,7 +77,7 @@ class Emergency:
 
     def forecast(self, joint: Floats) -> Floats:
         """(lines, durations, GRID) curves of `samples`. Changes no state."""
-        curves = smoothed_curves(self.samples(joint))
+        curves = plain_curves(self.samples(joint))
         # A longer duration holds a shorter one, so it must not allow more, even of an overheated line.
         for duration in range(1, len(self.minutes)):
             np.minimum(curves[:, duration], curves[:, duration - 1], out=curves[:, duration])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampcast.faults.findings import CAUSE, CAUSES, MEMORY, SOUND
-from ampcast.faults.frozen import AIR_HOURS, find_frozen
+from ampcast.faults.frozen import AIR_HOURS, FEWEST_ALONE, find_frozen
 from ampcast.faults.spikes import find_spikes
 from ampcast.faults.temperature import find_jump, find_odd_one
 from ampcast.history import AIR
@@ -36,7 +36,7 @@ class SensorCheck:
 
     def __init__(self, stations: Sequence[Station], step_minutes: int) -> None:
         self._hours = step_minutes / 60
-        self.lookback_steps = int(AIR_HOURS / self._hours) + 1
+        self.lookback_steps = max(int(AIR_HOURS / self._hours) + 1, FEWEST_ALONE)
         self.running: Arrays = {"sensors": np.full((len(stations), MEMORY), np.nan, np.float32)}
         self._neighbours = _neighbours(stations)
         self._found = np.zeros((len(stations), 4, 2), np.int32)

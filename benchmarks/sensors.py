@@ -89,7 +89,7 @@ def with_faults(name: str, measured: Measured) -> Iterator[tuple]:
 
 
 def loose_wire(macleish: Measured) -> tuple[int, int, int]:
-    """Its possible readings, known by being 8 K under a station 130 m away; how many are flagged, and the other's."""
+    """Counts of the readings that are 8 K under a station 130 m away: all, flagged, and flagged there."""
     wrong = macleish.weather[:, 1, AIR] < macleish.weather[:, 0, AIR] - 8
     flags = macleish.flags(macleish.weather)[wrong, :, AIR].sum(axis=0)
     return int(wrong.sum()), int(flags[1]), int(flags[0])

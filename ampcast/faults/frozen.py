@@ -10,6 +10,8 @@ from ampcast.kernels import Floats, Ints, inline
 
 WIND_HOURS = 2.0
 AIR_HOURS = 4.0
+# With long steps, a few readings can agree by chance: the more so if they are one sensor's, and may flicker.
+_FEWEST_READINGS, FEWEST_ALONE = 4, 9
 
 _CALM = 0.5  # m/s; a vane may rest below it, and static ratings assume as much wind
 _STALL = 1.0  # m/s; the greatest offset that a cup anemometer reports at rest
@@ -32,20 +34,20 @@ def find_frozen(raw: Floats, clear_sky: float, hours: float, memory: Floats, fou
             memory[STUCK_AT + field] = np.nan
     if raw[-1, SPEED] <= _CALM:
         memory[STUCK_AT + SPEED] = np.nan
-    needed = max(3, int(WIND_HOURS / hours) + 1)
     together = min(
         _steady_steps(raw, SPEED, _WIDE_FLICKER[SPEED], _CALM),
         _steady_steps(raw, DIRECTION, _WIDE_FLICKER[DIRECTION], _CALM),
     )
     for field in range(4):
         wind = field in (SPEED, DIRECTION)
-        steady = 0
+        needed = max(int((AIR_HOURS if field == AIR else WIND_HOURS) / hours) + 1, _FEWEST_READINGS)
+        steady, least_speed = together if wind else 0, _STALL if wind else -1.0
         if memory[RESOLUTION + field] <= _FINE[field] and (field != SUN or clear_sky > _BRIGHT):
-            steady = _steady_steps(raw, field, _FLICKER[field], _STALL if wind else -1.0)
-        if wind:
-            steady = max(steady, together)
-        long_enough = steady >= (int(AIR_HOURS / hours) + 1 if field == AIR else needed)
-        if long_enough and np.isnan(memory[STUCK_AT + field]):
+            alone = _steady_steps(raw, field, _FLICKER[field], least_speed)
+            if alone < FEWEST_ALONE:
+                alone = 0 if field == AIR else _steady_steps(raw, field, 0.0, least_speed)
+            steady = max(steady, alone)
+        if steady >= needed and np.isnan(memory[STUCK_AT + field]):
             memory[STUCK_AT + field], found[field, TAINTED] = raw[-1, field], steady - 1
         harmless = (field == DIRECTION and raw[-1, SPEED] == 0) or (field == SUN and clear_sky == 0)
         if not np.isnan(memory[STUCK_AT + field] + raw[-1, field]) and not harmless:

@@ -45,6 +45,12 @@ def flagged(*arguments, **options):
     return {place: list(steps) for place, steps in verdicts(*arguments, **options).items()}
 
 
+@pytest.mark.parametrize("step_minutes", [30, 60])
+def test_a_few_long_steps_that_agree_by_chance_are_no_freeze(step_minutes):
+    found = flagged(*sound(1, 5000), step_minutes=step_minutes)
+    assert sum(map(len, found.values())) < 15
+
+
 def test_sound_weather_passes():
     assert flagged(*sound(3, 5000), km=(0, 1, 80)) == {}
 
@@ -59,7 +65,7 @@ def test_a_freeze_is_found_in_two_hours_and_flagged_until_it_ends(step_minutes, 
         speed + 0.1 * digits[0],
         np.radians((degrees + digits[1]) % 360),
     )
-    found, first = verdicts(weather, sky, step_minutes=step_minutes), START + 120 // step_minutes
+    found, first = verdicts(weather, sky, step_minutes=step_minutes), START + max(120 // step_minutes, 3)
     for field in (SPEED, DIRECTION):
         assert [step for step in found[0, field] if START <= step < 500] == list(range(first, 500))
         assert found[0, field][first][2:] == ("frozen", first - START)
