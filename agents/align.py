@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from agents.plan import ZonePlan
 from agents.validate import impossible_values, possible_values, reject
 from ampcast.history import Window
+from ampcast.observer import MAX_SILENT_DAYS
 from schemas.events import Reading, format_time
 from schemas.messages import Message
 from schemas.telemetry import decode_event, encode_event
 
 LIVE_MINUTES = 60  # a source that was heard from this recently is waited for
 JUMP_STEPS = 3  # a reading further ahead of the zone's clock needs a second one, within a day of it
-MAX_SILENT_DAYS = 3  # of a longer gap, only the start gets a message for each step
 
 Values = tuple[float, ...]
 

@@ -1,7 +1,6 @@
 """The step that forecasts a zone's lines, and words its ratings and samples messages."""
 
 import math
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ampcast.forecaster import Forecaster, Outlook
 from ampcast.history import History
 from ampcast.kernels import Floats, Ints, kernel
 from ampcast.observer import Observation
-from ampcast.policy import Policy
+from ampcast.policy import Policy, static_over_horizon
 from schemas.messages import MAX_MESSAGE_BYTES, SCHEMA, Message
 
 _LEVELS = LEVELS.tolist()
@@ -26,13 +25,12 @@ class LineStep:
         self.forecaster = Forecaster(plan.new_method(), history)
         self.policy = Policy(len(plan.lines), plan.setup.leads, plan.site.policy.risk, plan.site.policy.cap)
         self.emergency = Emergency(plan.rater, plan.setup, plan.site.policy.emergency_minutes)
-        self._static = [_tenths(plan.rater.static(month).astype(np.float32)) for month in range(1, 13)]
 
     def forecast(
         self, observation: Observation, currents: Floats, issued_at: str
     ) -> tuple[Outlook, list[Message]]:
         outlook = self.forecaster.forecast(observation)
-        static = self._static_over_horizon()
+        static = _tenths(static_over_horizon(self._plan.rater, self._plan.setup, self._history.step))
         limits = self.policy.limits(outlook, observation, static)
         self.forecaster.issue(outlook)
         self.policy.issue(limits)
@@ -89,18 +87,6 @@ class LineStep:
                 emergency = {"quantiles_a": quantiles[line], "limit_a": limits[line]}
                 fields[line]["emergency"] = {"minutes": self.emergency.minutes, **emergency}
         return fields
-
-    def _static_over_horizon(self) -> Floats:
-        """At the turn of a month, the lower of the two months'."""
-        step, step_s = self._history.step, self._plan.site.step_seconds
-        now, then = (
-            datetime.fromtimestamp(s * step_s, UTC).month for s in (step, step + self._plan.setup.leads)
-        )
-        return (
-            self._static[now - 1]
-            if now == then
-            else np.minimum(self._static[now - 1], self._static[then - 1])
-        )
 
     def _samples(self, joint: Floats, lines: list[int], issued_at: str) -> list[Message]:
         plan = self._plan

@@ -10,6 +10,7 @@ from ampcast.rater import Rater
 from ampcast.sensors import SensorCheck, Suspicion
 
 HISTORY_DAYS = 45  # kept whatever the method, so that a change of method finds its window full
+MAX_SILENT_DAYS = 3  # of a longer gap, only the start is gone through step by step
 FIELD_NAMES = ("air_temperature", "wind_speed", "wind_direction", "solar_irradiance")
 NEVER = -(2**40)
 

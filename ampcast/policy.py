@@ -1,13 +1,16 @@
 """The risk policy: from a forecast to the limits that an operator may load a line to."""
 
 import math
+from datetime import UTC, datetime
 
 import numpy as np
 
 from ampcast.curves import weights_at
 from ampcast.forecaster import Outlook
+from ampcast.history import Setup
 from ampcast.kernels import Arrays, Floats, kernel
 from ampcast.observer import Observation
+from ampcast.rater import Rater
 
 
 class Policy:
@@ -46,6 +49,13 @@ class Policy:
 
     def issue(self, limits: Floats) -> None:
         self.running["limits"][:] = limits
+
+
+def static_over_horizon(rater: Rater, setup: Setup, step: int) -> Floats:
+    """(lines,) static ratings; at the turn of a month, the lower of the two months'."""
+    now = datetime.fromtimestamp(60 * setup.step_minutes * step, UTC).month
+    then = datetime.fromtimestamp(60 * setup.step_minutes * (step + setup.leads), UTC).month
+    return rater.static(now) if now == then else np.minimum(rater.static(now), rater.static(then))
 
 
 @kernel

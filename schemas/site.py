@@ -121,7 +121,7 @@ class Forecast(Table):
 
     model_config = ConfigDict(extra="allow")
 
-    method: str = "ar-ch"
+    method: str = "blend"
     samples: Annotated[int, Field(ge=100, le=50_000)] = 2000
     published_samples: Annotated[int, Field(ge=0, le=50_000)] = 100
     """Joint samples in each samples message, at most `samples`; 0 for no such messages."""

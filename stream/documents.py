@@ -1,0 +1,41 @@
+"""Writes the JSON Schemas and the AsyncAPI document: `python -m stream.documents docs/schemas`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from agents.plan import settings_table
+from ampcast.methods.registry import METHODS
+from schemas.asyncapi import asyncapi_document
+from schemas.documents import DIALECT, message_schemas
+from schemas.site import Site
+
+
+def documents() -> dict[str, bytes]:
+    """By file name."""
+    named = {f"{topic}.schema.json": schema for topic, schema in message_schemas().items()}
+    named |= {"site.schema.json": _site_schema(), "asyncapi.json": asyncapi_document()}
+    options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+    return {name: orjson.dumps(document, option=options) for name, document in named.items()}
+
+
+def _site_schema() -> dict[str, Any]:
+    """The file as users write it: with the methods' tables, and what the loader expands."""
+    schema = Site.model_json_schema()
+    forecast, line = schema["$defs"]["Forecast"], schema["$defs"]["Line"]
+    forecast["properties"]["method"]["enum"] = list(METHODS)
+    forecast["properties"] |= {method: settings_table(method).model_json_schema() for method in METHODS}
+    forecast["additionalProperties"] = False
+    line["properties"]["towers"] = {"type": "string", "description": "A CSV or GeoJSON file of towers."}
+    line["required"].remove("spans")
+    line["oneOf"] = [{"required": ["spans"]}, {"required": ["towers"]}]
+    signals = schema["properties"]["signals"]
+    signals["items"] = {"anyOf": [{"type": "string"}, signals["items"]]}
+    return {"$schema": DIALECT, **schema}
+
+
+if __name__ == "__main__":
+    for name, content in documents().items():
+        Path(sys.argv[1], name).write_bytes(content)

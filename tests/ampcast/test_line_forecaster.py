@@ -1,0 +1,54 @@
+import numpy as np
+import orjson
+import pytest
+
+from ampcast import CATALOGUE, Line, LineForecaster, Span, Station
+from schemas.telemetry import encode_event
+from tests.agents.zones import DAY, bodies, readings_of, site_of, store_of
+
+MAST = Station("s0", 50, 0, 100)
+LINE = Line("l0", CATALOGUE["drake"], 75, [Span("a", 90, "s0")])
+
+
+def model_of(**options):
+    return LineForecaster(LINE, [MAST], **{"step_minutes": 30, "samples": 200} | options)
+
+
+def test_it_forecasts_as_the_engine_does_through_gaps_and_faults():
+    readings = readings_of(5 * DAY)
+    del readings[200:203]
+    readings[210] = readings[210]._replace(values=(-90, 2, 90, 0))
+    messages = {body["issued_at"]: body for body in bodies(store_of(site_of(method="blend")), readings)}
+    model = model_of()
+    for reading in (orjson.loads(encode_event(reading)) for reading in readings):
+        model.learn_one(reading)
+        forecast, message = model.forecast(), messages[reading["time"]]
+        assert (forecast.status, forecast.reasons) == (message["status"], message["reasons"])
+        assert forecast.limit_a == pytest.approx(message["limit_a"], abs=0.06)
+        assert forecast.quantiles_a.ravel() == pytest.approx(np.ravel(message["quantiles_a"]), abs=0.06)
+    assert forecast.samples_a.shape == (200, 2)
+
+
+def test_the_joint_density_integrates_to_one():
+    model = model_of(method="qr-normal")
+    for reading in readings_of(5 * DAY):
+        model.learn_one(orjson.loads(encode_event(reading)))
+    grid = np.stack(np.meshgrid(*[np.arange(0, 3000, 10.0)] * 2), axis=2)
+    assert model.joint_density(grid).sum() * 100 == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("misuse", "cause"),
+    [
+        (lambda: model_of(method="magic"), "choose from blend"),
+        (lambda: model_of(step_minutes=7), "step_minutes"),
+        (lambda: model_of(risk=5), "risk"),
+        (lambda: model_of().forecast(), "learn_one first"),
+        (lambda: model_of().learn_one({"time": "2020-01-01T00:00"}), "with a zone"),
+        (lambda: model_of().learn_one({"time": "2020-01-01T00:00Z", "station": "x"}), "'x'"),
+        (lambda: model_of().joint_density([1, 2]), "qr-copula"),
+    ],
+)
+def test_misuse_names_its_cause(misuse, cause):
+    with pytest.raises(ValueError, match=cause):
+        misuse()
