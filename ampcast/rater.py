@@ -66,7 +66,7 @@ class Rater:
 
     def observe_many(self, weather: Floats, steps: Ints) -> Floats:
         """(steps, lines) ratings under (steps, stations, 4) weather."""
-        return self._observe(weather, np.asarray(steps) * self.step_seconds)[0]
+        return self._observe(weather, np.asarray(steps, np.float64) * self.step_seconds)[0]
 
     def clear_sky(self, steps: Ints) -> Floats:
         """(steps, stations) irradiance on level ground under a clear sky, at the middle of each step."""

@@ -9,7 +9,7 @@ from ampcast.kernels import Flags, Floats
 def plain_curves(samples: Floats) -> Floats:
     """(series, leads, samples) → their order statistics at GRID; all NaN where any sample is."""
     ordered = np.sort(samples, axis=2)
-    curves = ordered.take((GRID * samples.shape[2] - 1e-6).astype(np.intp), axis=2)
+    curves: Floats = ordered.take((GRID * samples.shape[2] - 1e-6).astype(np.intp), axis=2)
     curves[np.isnan(ordered[:, :, -1])] = np.nan
     return curves
 

@@ -62,7 +62,7 @@ def _capacity_by_area(total_kg_per_m: float, aluminium_mm2: float) -> float:
 # Where a table gives only DC resistance, the allowance for skin effect and core losses is above what the
 # conductors with AC figures show at 75 °C: 0.4 % with two layers of aluminium, 4.3 % with three.
 CATALOGUE: dict[str, Conductor] = {
-    "drake": _weathered(28.14, 4.44, 0.07283, 0.08688, heat_capacity(1.116, 0.5119)),
+    "drake": _weathered(28.14, 4.44, 0.07283, 0.08688, 1309),  # as in the examples of IEEE 738
     "hawk": _weathered(21.8, 3.44, 0.12008, 0.1437, _capacity_by_area(0.9762, 241)),
     "cardinal": _weathered(30.38, None, 0.06102, 0.0748, heat_capacity(1.3379, 0.4896)),
     "lynx": _from_dc(19.5, 2.79, 0.1576, 1.02, _capacity_by_area(0.8416, 183)),

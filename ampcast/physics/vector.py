@@ -168,8 +168,8 @@ def clear_sky_on(span: Any, time: float, spread: Single) -> Single:
     if up <= 0:
         return f32(0)
     bearing = math.atan2(east, north)
-    across = min(attack_of(f32(bearing - span.azimuth)) + spread, math.pi / 2)
-    incidence = _incidence_sine(east, north, bearing + across)
+    across = min(attack_of(f32(bearing - span.azimuth)) + spread, f32(math.pi / 2))
+    incidence = _incidence_sine(east, north, np.float64(bearing) + across)
     if span.cigre:
         return f32(_cigre_sky(up, incidence, span.altitude))
     return f32(_ieee_sky(up, incidence, span.altitude))

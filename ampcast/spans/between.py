@@ -21,7 +21,7 @@ class Between:
         self._sections, self._tables, self._stations = sections, tables, stations
         self._as_local = sections.copy()  # each reads from a single station, which holds its own weather
         self._as_local["stations"] = 0
-        self._drawn: dict[tuple[int | bytes, ...], Errors] = {}
+        self._drawn: dict[tuple[object, ...], Errors] = {}
 
     def lower(
         self, ratings: Floats, weather: tuple[Floats, ...], learned: Arrays, time: float, step_seconds: float
@@ -29,7 +29,8 @@ class Between:
         """As ampcast.spans.sampled.lower_to_sections. A sample's error holds over all its leads."""
         air, speed, direction, sun = weather
         errors = self._errors(learned, ratings.shape[2])
-        given = air, speed, sun, *_wind_vectors(speed, direction)
+        eastward, northward = _wind_vectors(speed, direction)
+        given = air, speed, sun, eastward, northward
         local = np.empty((4, *ratings.shape[1:]), np.float32)
         as_station = tuple(local[:, None])
         for index in range(len(self._sections)):

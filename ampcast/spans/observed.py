@@ -90,4 +90,4 @@ def _wind_between(span: Any, weather: Floats) -> tuple[Single, Single]:
     if fastest < 0:
         return f32(np.nan), f32(np.nan)
     doubt = math.asin(min(absent * fastest / (math.sqrt(east * east + north * north) + 1e-9), 1.0))
-    return f32(speed), f32(max(attack_of(f32(math.atan2(east, north) - span.azimuth)) - doubt, 0.0))
+    return f32(speed), f32(max(attack_of(f32(math.atan2(east, north) - span.azimuth)) - f32(doubt), f32(0)))

@@ -20,7 +20,7 @@ STRETCHES = 8  # the same for interpolated spans, each of which costs more
 
 def sections_of(spans: Records) -> tuple[Records, Floats]:
     """The sections, and (tables, DIRECTIONS, 2) angle factors for low and high wind."""
-    sections, tables = [], []
+    sections, tables = list[Any](), list[Doubles]()
     for line in np.split(spans, np.flatnonzero(np.diff(spans["line"])) + 1):
         between = line["interpolated"]
         for group in [*_sectors(line[~between]), *_stretches(line[between])]:
