@@ -60,12 +60,15 @@ class LearnedSecurity:
             return None
         # A loading is a magnitude, so no margin passes 1.
         quantiles = np.minimum(forecast.quantiles(MARGIN_LEVELS, QUANTILE_TOLERANCE), 1)
-        return Assessment(
+        found = Assessment(
             omega=forecast.omega(self._thresholds)[:leads],
             omega_horizon=None,
             p_secure=1 - forecast.marginal_cdf(1 - self._thresholds).T[self._to_site, :leads],
             margin_quantiles=quantiles.T[self._to_site, :leads],
         )
+        if not np.isfinite(found.omega.sum() + found.margin_quantiles.sum()):
+            raise FloatingPointError(f"model {self.digest} gave a result that is not a number")
+        return found
 
 
 def check_model(plan: ZonePlan, content: bytes) -> LearnedSecurity:

@@ -23,7 +23,7 @@ class Sizes(_Frozen):
     window: Annotated[int, Field(ge=1, le=24, description="Steps that the LSTM reads.")] = 4
     lstm_blocks: Annotated[int, Field(ge=1, le=8, description="Residual LSTM blocks.")] = 2
     width: Annotated[int, Field(ge=2, le=128, description="Of the LSTM and the dense layers.")] = 24
-    components: Annotated[int, Field(ge=1, le=128, description="Products in the mixture.")] = 32
+    components: Annotated[int, Field(ge=1, le=128, description="Products in the mixture.")] = 64
     monotone_blocks: Annotated[
         int, Field(ge=1, le=8, description="Residual blocks in each monotone network.")
     ] = 1
@@ -36,7 +36,7 @@ class Sizes(_Frozen):
 class Schedule(NamedTuple):
     """How a model is trained."""
 
-    epochs: int = 60
+    epochs: int = 80
     patience: int = 20
     seed: int = 0
 

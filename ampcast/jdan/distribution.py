@@ -11,9 +11,10 @@ from ampcast.jdan.coupling import Mixture
 from ampcast.jdan.monotone import Array, Units
 from ampcast.kernels import Doubles
 
-FAR = 1e100  # stands in for an infinite margin
+FAR = 1e30  # stands in for infinity on the warped scale
+COARSE = 0.01  # from this tolerance up, quantiles are sought in single precision, which is quicker
 # Where a quantile's search starts, in units of the distribution's spread about its centre.
-BRACKETS = np.array([-1e15, -100, -8, -3, -1.2, 0, 1.2, 3, 8, 100, 1e15])
+BRACKETS = np.array([-1e9, -10, -2.5, -0.7, 0.7, 2.5, 10, 1e9])
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,8 @@ class MarginDistribution:
         return self._weigh(self._factor_cdfs(margins).prod(axis=-2), self._mixture.log_shares)
 
     def log_density(self, margins: ArrayLike) -> Doubles:
-        points = self._points(margins)
-        warped = coupling.log_density(np, self._mixture, monotone.warp(np, points))
-        logs: Doubles = warped + monotone.log_warp_slope(np, points).sum(axis=-1)
+        warped = coupling.log_density(np, self._mixture, self._warped(margins))
+        logs: Doubles = warped + monotone.log_warp_slope(np, np.asarray(margins)).sum(axis=-1)
         return logs
 
     def density(self, margins: ArrayLike) -> Doubles:
@@ -43,13 +43,13 @@ class MarginDistribution:
 
     def omega(self, thresholds: ArrayLike) -> Doubles:
         """The chance that every flowgate's loading is at most its threshold."""
-        floors = monotone.warp(np, 1 - self._points(thresholds))
+        floors = self._warped(1 - np.asarray(thresholds, np.float64))
         chance: Doubles = np.minimum(coupling.omega(np, self._mixture, floors), 1)
         return chance
 
     def marginal_cdf(self, margins: ArrayLike) -> Doubles:
         """(..., flowgates): each margin's own CDF."""
-        return self._marginal(monotone.warp(np, self._points(margins)))
+        return self._weigh(self._factor_cdfs(margins), self._mixture.log_shares[..., None, :])
 
     def conditional_cdf(self, margins: ArrayLike) -> Doubles:
         """(..., flowgates): each margin's CDF, given that the others take their given values."""
@@ -81,7 +81,13 @@ class MarginDistribution:
         centre = (shares * units.centre).sum(axis=-1)
         spread = (shares * (units.scale + np.abs(units.centre - centre[..., None]))).sum(axis=-1)
         targets = wanted.reshape(-1, *[1] * centre.ndim)
-        return self._margins(_invert(self._marginal, targets, centre, spread, tolerance))
+        real = np.float32 if tolerance >= COARSE else np.float64
+        mixture = self._mixture._replace(units=Units(*(array.astype(real) for array in units)))
+
+        def cdf(warped: Doubles) -> Array:
+            return np.minimum(np.vecdot(coupling.factor_cdfs(np, mixture, warped.astype(real)), shares), 1)
+
+        return self._margins(_invert(cdf, targets, centre, spread, tolerance))
 
     def sample(self, count: int, seed: int | np.random.Generator = 0) -> Doubles:
         """(count, leads, flowgates): draws of all the margins together."""
@@ -103,22 +109,18 @@ class MarginDistribution:
 
         return self._margins(_invert(cdf, levels[None], drawn.centre[..., 0], drawn.scale[..., 0], 1e-6)[0])
 
-    def _points(self, values: ArrayLike) -> Doubles:
+    def _warped(self, values: ArrayLike) -> Doubles:
         points = np.asarray(values, np.float64)
         if points.shape[-1:] != (len(self.flowgates),):
             raise ValueError(f"the last axis needs one value for each of {', '.join(self.flowgates)}")
-        return np.clip(points, -FAR, FAR)
+        warped: Doubles = np.clip(monotone.warp(np, points), -FAR, FAR)
+        return warped
 
     def _factor_cdfs(self, margins: ArrayLike) -> Array:
-        return coupling.factor_cdfs(np, self._mixture, monotone.warp(np, self._points(margins)))
+        return coupling.factor_cdfs(np, self._mixture, self._warped(margins))
 
     def _factor_log_densities(self, margins: ArrayLike) -> Array:
-        return coupling.factor_log_densities(np, self._mixture, monotone.warp(np, self._points(margins)))
-
-    def _marginal(self, warped: Doubles) -> Doubles:
-        return self._weigh(
-            coupling.factor_cdfs(np, self._mixture, warped), self._mixture.log_shares[..., None, :]
-        )
+        return coupling.factor_log_densities(np, self._mixture, self._warped(margins))
 
     @staticmethod
     def _weigh(chances: Doubles, log_shares: Doubles) -> Doubles:
@@ -160,4 +162,4 @@ def _invert(
         crossed = miss * new_miss < 0
         old, old_miss = np.where(crossed, new, old), np.where(crossed, new_miss, old_miss / 2)
         new, new_miss = z, miss
-    return centre + spread * np.sinh(z)
+    return np.asarray(centre + spread * np.sinh(z))

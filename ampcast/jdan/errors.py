@@ -13,7 +13,7 @@ LAGS = 2
 RIDGE = 50.0
 MEMORY_HOURS = 24.0
 PRIOR_HOURS = 2.0  # the training part's covariance counts as this much recent data
-ORDINARY = 8.0  # an error whose mean square is this many times the usual has half the weight
+ORDINARY = 20.0  # an error whose mean square is this many times the usual has half the weight
 LEAST_VARIANCE = 1e-3
 
 

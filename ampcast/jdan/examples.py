@@ -35,7 +35,7 @@ class Examples:
 
     def split(self, design: Design) -> Split:
         """Rows with whole inputs and outcomes. No outcome of one part lies in the next."""
-        known = np.isfinite(self.series[:, : design.gates]).all(axis=1)
+        known = np.isfinite(self.series[:, : design.gates].sum(axis=1))
         rows = np.flatnonzero(inputs.complete(design, self.series)[: -design.leads])
         rows = rows[known[rows[:, None] + np.arange(1, design.leads + 1)].all(axis=1)]
         cuts = np.searchsorted(np.cumsum(known), np.cumsum(self.shares) * known.sum())

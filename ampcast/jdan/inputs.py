@@ -1,4 +1,7 @@
-"""What the forecast network reads, from a series (steps, channels): warped margins, then telemetry."""
+"""What the forecast network reads, from a series (steps, channels): warped margins, then telemetry.
+
+Trained weights mean nothing under other inputs, so a change here needs a new model format.
+"""
 
 from typing import NamedTuple
 
@@ -12,8 +15,8 @@ from ampcast.kernels import Arrays, Doubles, Flags, Ints
 DAYS = 7
 """How far back the usual change at a time of day is taken from."""
 MEMORY_HOURS = np.array([1.0, 4.0, 12.0, 48.0])
-DIVISORS = ("level_scale", "step_scale", "lead_scale")
 MEMORY_DAYS = 4
+DIVISORS = ("level_scale", "step_scale", "lead_scale")
 LEAST_MARGIN = -100.0
 
 
@@ -74,12 +77,13 @@ def fit_scales(design: Design, series: Doubles) -> Arrays:
 def complete(design: Design, series: Doubles) -> Flags:
     """Whether a forecast can be issued at each row: its window, and the row before that, have no gap."""
     rows = design.sizes.window + 1
-    return np.convolve(np.isfinite(series).all(axis=1), np.ones(rows))[: len(series)] == rows
+    return np.asarray(np.convolve(np.isfinite(series).all(axis=1), np.ones(rows))[: len(series)] == rows)
 
 
 def read(design: Design, scales: Arrays, series: Doubles, rows: Ints, first_step: int) -> Inputs:
-    """The inputs of forecasts issued at complete rows. No later row is looked at."""
+    """The inputs of forecasts issued at ascending, complete rows. None depends on a later row."""
     usual = _soften(_usual_changes(design, series, rows) / scales["lead_scale"])
+    levels = 2 * np.tanh((series[rows] - scales["level_mean"]) / (2 * scales["level_scale"]))
     angle = 2 * np.pi * ((first_step + rows) % design.per_day / design.per_day)
 
     reach = MEMORY_DAYS * design.per_day
@@ -87,36 +91,34 @@ def read(design: Design, scales: Arrays, series: Doubles, rows: Ints, first_step
     series, rows = series[start : rows[-1] + 1], rows - start
     ages = rows[:, None] - np.arange(len(series))
     hours = np.where((ages >= 0) & (ages < reach), ages * design.step_minutes / 60, np.inf)
-
     changes = _soften(np.diff(series, axis=0, prepend=np.nan) / scales["step_scale"])
-    memory = np.exp(-hours[:, None] / MEMORY_HOURS[:, None])
-    counts, known_changes = memory @ np.isfinite(changes), _or_zero(changes)
-    drift = memory @ known_changes / np.sqrt(counts)
-    sizes = np.log(memory @ np.abs(known_changes) / counts + 0.2)
-    # Each memory's against the longest one's.
-    volatility = (sizes[:, :-1] - sizes[:, -1:]).reshape(len(rows), -1)
-    trend = np.column_stack([np.cos(angle), np.sin(angle), drift[:, :-1].reshape(len(rows), -1)])
+    drift, volatility = _activity(changes, hours)
 
     # Against the last day's mean: a network that learns winter's own levels is biased all summer.
     day = (hours < 24).astype(np.float64)
     mean = day @ _or_zero(series) / (day @ np.isfinite(series))
     window = rows[:, None] + np.arange(1 - design.sizes.window, 1)
-    levels = _soften((series[window] - mean[:, None]) / scales["level_scale"])
-    recent = np.concatenate([levels, changes[window]], axis=2)
-    levels = np.tanh((series[rows] - scales["level_mean"]) / (2 * scales["level_scale"])) * 2
-    return Inputs(
-        recent, trend, volatility, levels, usual, *errors.recent_spread(design, scales, series, hours)
-    )
+    departures = _soften((series[window] - mean[:, None]) / scales["level_scale"])
+    recent = np.concatenate([departures, changes[window]], axis=2)
+    trend = np.column_stack([np.cos(angle), np.sin(angle), drift])
+    root, own = errors.recent_spread(design, scales, series, hours)
+    return Inputs(recent, trend, volatility, levels, usual, root, own)
+
+
+def _activity(changes: Doubles, hours: Doubles) -> tuple[Doubles, Doubles]:
+    """Over each memory but the longest: the changes' drift, and their size against the longest one's."""
+    memory = np.exp(-hours[:, None] / MEMORY_HOURS[:, None])
+    counts, known = memory @ np.isfinite(changes), _or_zero(changes)
+    drift = memory @ known / np.sqrt(counts)
+    sizes = np.log(memory @ np.abs(known) / counts + 0.2)
+    return drift[:, :-1].reshape(len(hours), -1), (sizes[:, :-1] - sizes[:, -1:]).reshape(len(hours), -1)
 
 
 def _usual_changes(design: Design, series: Doubles, rows: Ints) -> Doubles:
-    earlier = (
-        rows[:, None, None] - design.per_day * np.arange(1, DAYS + 1)[:, None] + np.arange(design.leads + 1)
-    )
-    paths = _take(series[:, : design.gates], earlier)
-    changes = paths[:, :, 1:] - paths[:, :, :1]
+    starts = rows[:, None] - design.per_day * np.arange(1, DAYS + 1)
+    paths = _take(series[:, : design.gates], starts[..., None] + np.arange(design.leads + 1))
     # Days that are missing count as no change, so that a few days do not speak as loudly as a week.
-    usual: Doubles = _or_zero(changes).mean(axis=1)
+    usual: Doubles = _or_zero(paths[:, :, 1:] - paths[:, :, :1]).mean(axis=1)
     return usual
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ampcast.jdan import inputs, model_file, network
 from ampcast.jdan.design import Column, Design
 from ampcast.jdan.distribution import MarginDistribution
+from ampcast.jdan.monotone import Units
 from ampcast.kernels import Arrays, Doubles, Ints
 
 
@@ -49,8 +50,8 @@ class SecurityModel:
         margins, telemetry = np.asarray(margins), np.asarray(telemetry)
         if margins.shape[1:] != (self.design.gates,) or telemetry.shape != (len(margins), len(self.columns)):
             raise ValueError(
-                f"margins need the shape (steps, {self.design.gates}) and telemetry (steps, {len(self.columns)}), "
-                f"not {margins.shape} and {telemetry.shape}"
+                f"margins need the shape (steps, {self.design.gates}) and telemetry "
+                f"(steps, {len(self.columns)}), not {margins.shape} and {telemetry.shape}"
             )
         series = inputs.join(margins[-self.reach :], telemetry[-self.reach :])
         if not len(series) or not inputs.complete(self.design, series[-self.design.sizes.window - 1 :])[-1]:
@@ -65,7 +66,7 @@ class SecurityModel:
         mixture = network.forward(np, design, self.arrays, read)
         units, log_shares, _ = mixture
         if np.ndim(rows) == 0:
-            units = units._make(array[0] for array in units)
+            units = Units(*(array[0] for array in units))
             log_shares = log_shares[0]
         origin, scale = series[rows, None, : design.gates, None], self.arrays["lead_scale"][..., None]
         units = units._replace(centre=origin + scale * units.centre, scale=scale * units.scale)

@@ -63,7 +63,7 @@ def cdf(xp: ModuleType, units: Units, warped: Array) -> Array:
     """Each network's CDF at warped margins (..., flowgates, 1)."""
     x, _ = _compress(xp, (warped - units.centre) / units.scale)
     hidden = sigmoid(xp, units.slopes * x[..., None, :, :] + units.offsets)
-    return xp.clip((_output(xp, units, hidden) - units.low) / units.span, 0, 1)
+    return ((_output(xp, units, hidden) - units.low) / units.span).clip(0.0, 1.0)
 
 
 def log_density(xp: ModuleType, units: Units, warped: Array) -> Array:
@@ -93,12 +93,12 @@ def log_sum_exp(xp: ModuleType, x: Array) -> Array:
 
 def _compress(xp: ModuleType, x: Array) -> tuple[Array, Array]:
     """asinh, which gives the CDFs heavy tails, and 1 over its slope. The libraries' own is far slower."""
-    stretch, sign = xp.sqrt(x * x + 1), xp.where(x < 0, -1.0, 1.0)
+    stretch, sign = xp.sqrt(x * x + 1), xp.copysign(1, x)
     return sign * xp.log(sign * x + stretch), stretch
 
 
 def _softplus(xp: ModuleType, x: Array) -> Array:
-    return xp.log(1 + xp.exp(xp.clip(x, -8, 30)))
+    return xp.log(1 + xp.exp(x.clip(-8.0, 30.0)))
 
 
 def _mix(units: Units, block: int, hidden: Array) -> Array:

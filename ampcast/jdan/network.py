@@ -64,14 +64,13 @@ def linear_terms(xp: ModuleType, inputs: Inputs) -> Array:
 def _emit(xp: ModuleType, design: Design, weights: Weights, inputs: Inputs, hidden: Array) -> Mixture:
     """Units sit at anchors in a few common factors, so that one output can move or widen them all."""
     shape = (*hidden.shape[:2], design.gates)
-    shift = hidden @ weights["emit_shift"]
+    shift = (linear_terms(xp, inputs) @ weights["linear"]).reshape(shape)
+    shift = shift + inputs.usual * weights["linear_usual"] + hidden @ weights["emit_shift"]
+    # Absolute levels tell which limits bind, and so shape the law; they drift too much to place it.
     levels = (inputs.levels @ weights["shape_levels"])[:, None]
     hidden = hidden + xp.tanh(hidden @ weights["shape_hidden"] + levels + weights["shape_bias"])
     gates = (hidden @ weights["emit_gates"]).reshape(*shape, -1) + weights["emit_gates_bias"]
     spreads = gates[..., :2] + (inputs.volatility @ weights["linear_scale"]).reshape(shape[0], 1, -1, 2)
-    linear = (linear_terms(xp, inputs) @ weights["linear"]).reshape(shape) + inputs.usual * weights[
-        "linear_usual"
-    ]
     code = xp.tanh(hidden @ weights["code"])
 
     def emit(name: str) -> Array:
@@ -80,7 +79,7 @@ def _emit(xp: ModuleType, design: Design, weights: Weights, inputs: Inputs, hidd
         return flat.reshape(*code.shape[:2], *bias.shape)
 
     offsets = (inputs.root[..., None] * gates[:, :, None, :, 2:]).sum(axis=-2) @ weights["anchors"]
-    centre = (linear + shift)[..., None] + _positive(xp, spreads[..., :1]) * offsets
+    centre = shift[..., None] + _positive(xp, spreads[..., :1]) * offsets
     scale = inputs.own[..., None] * _positive(xp, spreads[..., 1:] + emit("scale"))
     units = monotone.build(xp, emit, centre, scale)
     logits = None if design.additive else emit("shares")
@@ -103,10 +102,11 @@ def _lstm(xp: ModuleType, weights: Weights, block: int, sequence: Array) -> Arra
 
 def _normalise(xp: ModuleType, x: Array) -> Array:
     """Layer normalisation; the next layer's weights stand in for its gain."""
-    centred = x - x.mean(axis=-1, keepdims=True)
-    return centred / xp.sqrt((centred * centred).mean(axis=-1, keepdims=True) + 1e-3)
+    width = x.shape[-1]
+    centred = x - x.sum(axis=-1, keepdims=True) / width
+    return centred / xp.sqrt((centred * centred).sum(axis=-1, keepdims=True) / width + 1e-3)
 
 
 def _positive(xp: ModuleType, x: Array) -> Array:
     """Bounded below, because a margin that repeats a value exactly would draw a unit into a spike."""
-    return 0.02 + xp.exp(xp.clip(x, -10, 6))
+    return 0.02 + xp.exp(x.clip(-10.0, 6.0))

@@ -21,7 +21,7 @@ from ampcast.jdan.network import Weights
 from ampcast.kernels import Arrays, Ints
 
 RATE = 0.001
-DECAY = 0.3
+DECAY = 1.0
 LINEAR_PACE = 0.1  # the linear path starts at its least-squares fit, which whole steps would only shake
 MAX_GRADIENT = 5.0
 AVERAGED_BATCHES = 300  # the weights that are judged and kept are a running mean, without the steps' noise

@@ -17,8 +17,10 @@ _DEFAULT = Schedule()
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, ...]:
+    if text is None:
+        return ()
     try:
-        return () if text is None else tuple(int(part) for part in text.replace("/", ",").split(","))
+        return tuple(int(part) for part in text.replace("/", ",").split(","))
     except ValueError:
         raise click.BadParameter(
             f"expected whole numbers with commas between them, not {text[:40]!r}"

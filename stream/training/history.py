@@ -11,7 +11,7 @@ from agents.plan import ZonePlan
 from ampcast.jdan import inputs
 from ampcast.jdan.design import BATCH, Column, Design, Method
 from ampcast.jdan.examples import Examples
-from ampcast.kernels import Floats, Ints
+from ampcast.kernels import Flags, Floats, Ints
 from schemas.errors import InputError
 from schemas.events import Reading
 
@@ -33,7 +33,7 @@ def gather(
 ) -> Lessons:
     seen = observe(plan, readings)
     known = np.isfinite(seen.margins)
-    _check_margins(plan, known.any(axis=0).tolist(), bool(known.all(axis=1).any()))
+    _check_margins(plan, known)
     telemetry, columns = np.hstack([seen.flows, seen.ratings]), [*seen.columns, *rating_columns(plan)]
     aside = {line.id for line in plan.lines} - {line for gate in plan.flowgates for line in gate.lines}
     coverage = np.isfinite(telemetry[known.all(axis=1)]).mean(axis=0) * [a not in aside for a, _ in columns]
@@ -55,23 +55,23 @@ def gather(
 def check_length(design: Design, examples: Examples) -> None:
     """Raises InputError unless training has a day's forecasts, and the other parts a batch each."""
     needs = (max(design.per_day, BATCH), BATCH, BATCH if examples.holds_out else 0)
-    for part, rows, least in zip(
-        ("training", "validation", "held-out"), examples.split(design), needs, strict=True
-    ):
+    run = design.sizes.window + 1 + design.leads
+    parts = ("training", "validation", "held-out")
+    for part, rows, least in zip(parts, examples.split(design), needs, strict=True):
         if len(rows) < least:
             raise InputError(
-                f"the history is too short, or has too many gaps: its {part} part has {len(rows)} usable steps "
-                f"and needs {least}, each within a run of {design.sizes.window + 1 + design.leads} complete "
-                "ones; a good model takes two months or more"
+                f"the history is too short, or has too many gaps: its {part} part has {len(rows)} "
+                f"usable steps and needs {least}, each within a run of {run} complete ones; "
+                "a good model takes two months or more"
             )
 
 
-def _check_margins(plan: ZonePlan, ever_known: list[bool], ever_together: bool) -> None:
-    for gate, known in zip(plan.flowgates, ever_known, strict=True):
-        if not known:
+def _check_margins(plan: ZonePlan, known: Flags) -> None:
+    for gate, steps in zip(plan.flowgates, known.T, strict=True):
+        if not steps.any():
             needed = "the currents and the weather of its lines" if gate.lines else "its power_mw and ttc_mw"
             raise InputError(f"the history gives no margin for flowgate {gate.id!r}, which needs {needed}")
-    if not ever_together:
+    if not known.all(axis=1).any():
         raise InputError("the history has no step at which all the flowgates' margins are known")
 
 

@@ -8,7 +8,6 @@ from agents.plan import ZonePlan
 from ampcast import scores
 from ampcast.jdan.held_out import Outcomes, judge, persistence_omega, reliability
 from ampcast.jdan.model import SecurityModel
-from ampcast.kernels import Doubles
 from schemas.events import format_time
 from stream.training.history import Lessons
 
@@ -22,7 +21,7 @@ def closing_report(plan: ZonePlan, model: SecurityModel, lessons: Lessons) -> st
     outcomes = judge(model, examples, rows, thresholds)
     baseline = scores.brier(persistence_omega(model, examples, rows, thresholds), outcomes.secure * 1.0)
     first, last = (format_time(int(step) * plan.site.step_seconds) for step in lessons.steps[rows[[0, -1]]])
-    heading = f"Held out: {len(rows):,} forecasts, {first} to {last}; secure {outcomes.secure.mean():.1%} of the time."
+    heading = f"Held out: {len(rows):,} forecasts, {first} to {last}; {outcomes.secure.mean():.1%} secure."
     parts = [heading, _by_lead(plan, outcomes, baseline), _by_flowgate(plan, outcomes)]
     if scores.brier(outcomes.omega, outcomes.secure * 1.0).mean() > baseline.mean():
         parts.append(
@@ -31,7 +30,7 @@ def closing_report(plan: ZonePlan, model: SecurityModel, lessons: Lessons) -> st
     return "\n\n".join(parts)
 
 
-def _by_lead(plan: ZonePlan, outcomes: Outcomes, baseline: Doubles) -> str:
+def _by_lead(plan: ZonePlan, outcomes: Outcomes, baseline: scores.Reals) -> str:
     rows = [["lead", "log score", "Brier score", "skill over persistence", "calibration"]]
     for lead, minutes in enumerate(plan.lead_minutes):
         omega, secure = outcomes.omega[:, lead], outcomes.secure[:, lead] * 1.0

@@ -60,9 +60,7 @@ def train_site(
 def _train_zone(job: _Job, schedule: Schedule) -> None:
     plan, path, lessons, designs = job
     outline = lessons.outline
-    click.echo(
-        f"Zone {plan.name}: {outline.method}; flowgates: {outline.gates}; further inputs: {len(outline.columns)}"
-    )
+    click.echo(f"Zone {plan.name}: {outline.method}, margins: {outline.gates}, inputs: {outline.channels}")
     for asset, field in lessons.patchy:
         click.echo(f"Left out, as it is missing too often: {asset} {field}")
     fit = min((_fit(design, job, schedule) for design in designs), key=lambda fit: fit.loss)

@@ -47,9 +47,9 @@ class Choices:
         largest = max(designs, key=file_size)
         if (size := file_size(largest)) > MAX_BYTES:
             raise InputError(
-                f"with {largest.sizes}, a model of {outline.gates} flowgates, {len(outline.columns)} further inputs "
-                f"and {outline.leads} leads takes {size:,} bytes, over the limit of {MAX_BYTES:,} (it travels "
-                "in one Kafka message); lower the sizes or horizon_steps, drop signals, or split the zone"
+                f"with {largest.sizes}, a model of {outline.gates} flowgates, {outline.channels} inputs "
+                f"and {outline.leads} leads takes {size:,} bytes, over the limit of {MAX_BYTES:,} for one "
+                "Kafka message; lower the sizes or horizon_steps, drop signals, or split the zone"
             )
         return designs
 
