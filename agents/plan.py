@@ -92,8 +92,8 @@ def plan_zones(site: Site) -> dict[str, ZonePlan]:
             raise InputError(f"lines[{index}].conductor: no conductor {line.conductor!r}{hint}")
         if any(s.station is None for s in line.spans) and not method_type(site.forecast.method).interpolates:
             raise InputError(
-                f"forecast.method: {site.forecast.method!r} learns from measured ratings, and line {line.id!r} "
-                "has a span with no station; use a method that forecasts the weather, such as 'ar-ch'"
+                f"forecast.method: {site.forecast.method!r} learns from measured ratings, and line "
+                f"{line.id!r} has a span with no station; use one that forecasts the weather, such as 'ar-ch'"
             )
     members: dict[str, dict[str, list[Any]]] = {}
     for key in ("stations", "lines", "flowgates", "signals"):

@@ -110,12 +110,14 @@ class LineStep:
         ]
 
 
+@kernel
 def _tenths(amperes: Floats) -> Floats:
-    rounded: Floats = np.rint(amperes * _TEN) / _TEN
+    """The nearest float32 to a whole tenth, which JSON spells with one decimal."""
+    rounded = amperes.copy()
+    flat = rounded.reshape(-1)
+    for k in range(len(flat)):
+        flat[k] = np.rint(flat[k] * 10.0) * 0.1
     return rounded
-
-
-_TEN = np.float32(10)
 
 
 @kernel

@@ -77,7 +77,7 @@ class Forecaster:
             return False
         if last and (day_of(step, self._setup) > day_of(last, self._setup) or self.method.wants_refit()):
             return True
-        if state["ready"].all():
+        if False not in state["ready"].tolist():
             return False
         new = ~state["ready"] & (state["observed"] >= self._enough)
         return bool((new & (state["observed"] < 2 * self._enough) if last else new).any())

@@ -76,7 +76,7 @@ class LineForecaster:
         self._latest: Forecast | None = None
 
     def learn_one(self, *readings: Mapping[str, Any]) -> None:
-        """Take in one step: a reading from each station that reported, with the fields of a telemetry message.
+        """Take in one step: a reading from each station that reported, as in a telemetry message.
 
         `time` is RFC 3339 or an aware datetime; `station` may be left out when there is only one. A value
         that is absent, None or impossible counts as missing. Steps must come in order, and may be skipped.

@@ -10,20 +10,18 @@ import numpy as np
 
 from ampcast.kernels import Doubles
 
+TOLERANCE = 2e-5
+
 # (problems, parameters) → each problem's positive loss, and its gradient
 Objective = Callable[[Doubles], tuple[Doubles, Doubles]]
 
 
 def minimise(
-    objective: Objective,
-    start: Doubles,
-    inverse_hessian: Doubles,
-    tolerance: float = 2e-5,
-    evaluations: int = 80,
+    objective: Objective, start: Doubles, inverse_hessian: Doubles, evaluations: int
 ) -> tuple[Doubles, Doubles]:
     """The minima and the updated inverse Hessians. A parameter whose row of those is 0 stays put.
 
-    Stops when no problem expects to gain `tolerance` of its loss. No loss ends higher than it began.
+    Stops when no problem expects to gain TOLERANCE of its loss. No loss ends higher than it began.
     """
     point, inverse = start.copy(), inverse_hessian.copy()
     value, gradient = objective(point)
@@ -32,13 +30,13 @@ def minimise(
         move = -(inverse @ gradient[..., None])[..., 0]
         move *= (length / np.maximum(np.abs(move).max(axis=1), 1))[:, None]
         expected = -(move * gradient).sum(axis=1)
-        if not (expected > 2 * tolerance * value).any():
+        if not (expected > 2 * TOLERANCE * value).any():
             break
         new_value, new_gradient = objective(point + move)
         better = new_value <= value - 1e-4 * np.abs(expected)
         change = new_gradient - gradient
         curvature = (move * change).sum(axis=1)
-        learnt = better & (curvature > 0.01 * expected) & (expected > 0.01 * tolerance * value)
+        learnt = better & (curvature > 0.01 * expected) & (expected > 0.01 * TOLERANCE * value)
         inverse[learnt] = _updated(inverse[learnt], move[learnt], change[learnt], curvature[learnt])
         point[better] += move[better]
         value[better], gradient[better] = new_value[better], new_gradient[better]

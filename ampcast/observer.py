@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ampcast.daylight import Daylight
 from ampcast.history import BRIDGE_MINUTES, DIRECTION, SPEED, SUN, History, Setup, Window
 from ampcast.kernels import Arrays, Floats, Ints, kernel
 from ampcast.rater import Rater
@@ -35,6 +36,7 @@ class Observer:
         stations = len(rater.stations)
         length = max(window_days, HISTORY_DAYS) * setup.per_day
         self.history = History(length, stations, len(rater.lines), setup.leads)
+        self._daylight = Daylight(rater)
         self.sensors = SensorCheck(rater.stations, setup.step_minutes)
         self.raw = Window(self.sensors.lookback_steps, stations, 4)  # as read, with suspect values left in
         self.running: Arrays = {
@@ -50,7 +52,7 @@ class Observer:
                 window.skip(skipped)
         weather = _in_library_units(readings)
         self.raw.append(weather)
-        clear_sky = self._rater.clear_sky(np.array([step]))[0]
+        clear_sky = self._daylight.between(step, step)[0]
         suspicions = self.sensors.suspect(self.raw.last(self.raw.length), clear_sky) or []
         for suspicion in suspicions:
             weather[suspicion.station, suspicion.field] = np.nan

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ampcast.daylight import Daylight
 from ampcast.history import AIR, DIRECTION, SPEED, SUN, Setup
 from ampcast.kernels import Doubles, Floats, Ints, f32, inline, kernel
 from ampcast.rater import Rater
@@ -19,6 +20,7 @@ class Features:
         self._rater, self._per_day = rater, setup.per_day
         self._spans = np.array([setup.steps(minutes) for minutes in SPAN_MINUTES])
         self.lookback = int(self._spans[-1]) + 1
+        self._daylight = Daylight(rater)
         self._ahead = setup.steps(60)
         chosen = [_stations_of(rater, line) for line in range(len(rater.lines))]
         self._stations = np.array([stations for stations, _ in chosen])
@@ -28,7 +30,9 @@ class Features:
     def shared(self, weather: Floats, step: int, first: int) -> tuple[Floats, Floats, Floats]:
         """What all lines' rows from `first` on draw on; `step` is the last row's."""
         steps = np.arange(step + 1 - len(weather) + first, step + 1 + self._ahead)
-        stations, altered = _of_stations(weather, self._rater.clear_sky(steps), first, self._spans)
+        stations, altered = _of_stations(
+            weather, self._daylight.between(int(steps[0]), int(steps[-1])), first, self._spans
+        )
         what_ifs = self._rater.observe_many(altered, np.repeat(steps[: -self._ahead], _WHAT_IFS))
         return weather, stations, what_ifs
 

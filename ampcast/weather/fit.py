@@ -14,6 +14,9 @@ from ampcast.minimise import minimise
 
 MIN_SPREAD = 0.01  # added to every σ and κ, so that a constant series still has a distribution
 COLD_SPREAD = np.log([0.1, 1.0])
+# A day changes a long window little, so a warm start gets few evaluations: 2, and more as far as this
+# many rows go. Direction's loss is rough, and would otherwise take dozens to gain next to nothing.
+WARM_ROWS = 10_000
 PRIOR = 0.02  # of one row's loss: holds parameters that the data says nothing of
 
 
@@ -30,8 +33,8 @@ def fit(problem: Problem, start: Doubles | None, inverse: Doubles | None) -> tup
     """Parameters and their inverse Hessians, from the last fit's if there is one."""
     objective = _Objective(problem)
     if start is None or inverse is None:
-        return minimise(objective, *cold_start(problem), evaluations=200)
-    return minimise(objective, start, inverse)
+        return minimise(objective, *cold_start(problem), evaluations=100)
+    return minimise(objective, start, inverse, WARM_ROWS // len(problem.inputs) + 2)
 
 
 def least_squares(problem: Problem) -> tuple[Doubles, Doubles]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ampcast.daylight import Daylight
 from ampcast.distributions import normal, truncated, von_mises
 from ampcast.history import AIR, BRIDGE_MINUTES, DIRECTION, SPEED, SUN, History, Setup
 from ampcast.kernels import Arrays, Flags, Floats, Ints, kernel
@@ -46,6 +47,7 @@ class WeatherModel:
         self, rater: Rater, setup: Setup, settings: WeatherSettings, heteroscedastic: bool = True
     ) -> None:
         self._rater, self._setup, self._settings = rater, setup, settings
+        self._daylight = Daylight(rater)
         self._heteroscedastic = heteroscedastic
         orders = [getattr(settings, f"{name}_order") for name in VARIABLES.values()]
         orders[DIRECTION] = max(settings.direction_order, settings.direction_far_order)
@@ -88,12 +90,13 @@ class WeatherModel:
 
         The sun has no spread. NaN where there is no fit or no recent reading.
         """
-        clear_sky = self._rater.clear_sky(
-            np.arange(history.step + 1 - self._lookback, history.step + 1 + self._setup.leads)
+        clear_sky = self._daylight.between(
+            history.step + 1 - self._lookback, history.step + self._setup.leads
         )
         return _forecast(
-            history.weather.last(self._lookback), history.step, clear_sky, self._orders, self._spans, self._bridge,
-            fitted["trends"], fitted["peers"], fitted["centres"], fitted["spreads"], fitted["fallbacks"],
+            history.weather.last(self._lookback), history.step, clear_sky, self._orders, self._spans,
+            self._bridge, fitted["trends"], fitted["peers"], fitted["centres"], fitted["spreads"],
+            fitted["fallbacks"],
         )  # fmt: skip
 
     def _size(self, field: int) -> int:
