@@ -1,6 +1,5 @@
 """Runs a history through the agents with no broker, and writes what the worker would publish."""
 
-import os
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from schemas.errors import InputError
 from schemas.messages import Message
 from schemas.site import Site
 from stream.files import Feed
+from stream.processes import cores
 from stream.progress import progress
 from stream.replay_parallel import play_in_processes
 from stream.replay_zones import OutputFiles, Player
@@ -32,7 +32,7 @@ def replay(
         except OSError as error:
             raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
     records = read_records(state) if state else None
-    processes = 1 if watch or feed.count < PARALLEL_READINGS else min(len(site.zones), _cores())
+    processes = 1 if watch or feed.count < PARALLEL_READINGS else min(len(site.zones), cores())
     # Built first, so that state or a model that is refused leaves earlier outputs as they were.
     player = Player(site, site.zones, records)
     rejected = Counter[str]()
@@ -56,7 +56,3 @@ def replay(
             site, [boards[zone] for zone in site.zones], Counter(dict(sorted(rejected.items()))), out
         )
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

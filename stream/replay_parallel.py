@@ -1,12 +1,10 @@
 """Shares a replay's zones among processes, and merges their outputs into the order of a single one."""
 
 import heapq
-import multiprocessing
 import struct
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, wait
+from collections.abc import Iterator
 from contextlib import ExitStack
-from multiprocessing.queues import SimpleQueue
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
@@ -15,10 +13,10 @@ from agents.plan import plan_zones
 from schemas.messages import TOPICS
 from schemas.site import Site
 from stream.files import Feed
+from stream.processes import Advance, run_jobs
 from stream.replay_zones import OutputFiles, Played, Player
 
 _BATCH = struct.Struct(f"<qI{len(TOPICS)}q")  # time, zone's number, and how far each topic's file has come
-_advances: "SimpleQueue[float]"
 
 
 def play_in_processes(
@@ -27,20 +25,12 @@ def play_in_processes(
     records: dict[str, bytes] | None,
     files: OutputFiles,
     processes: int,
-    advance: Callable[[float], None],
+    advance: Advance,
 ) -> list[Played]:
-    context = multiprocessing.get_context("spawn")
-    advances: SimpleQueue[float] = context.SimpleQueue()
-    with (
-        TemporaryDirectory(dir=files.folder) as scratch,
-        ProcessPoolExecutor(processes, context, _set_advances, (advances,)) as pool,
-    ):
+    with TemporaryDirectory(dir=files.folder) as scratch:
         shares = {Path(scratch, str(k)): zones for k, zones in enumerate(_share(site, processes))}
-        jobs = [pool.submit(_play, site, zones, feed, records, folder) for folder, zones in shares.items()]
-        while wait(jobs, 0.1).not_done:
-            while not advances.empty():
-                advance(advances.get())
-        results = [job.result() for job in jobs]
+        jobs = [partial(_play, site, zones, feed, records, folder) for folder, zones in shares.items()]
+        results = run_jobs(jobs, processes, advance)
         _merge(list(shares), files)
     return results
 
@@ -57,11 +47,6 @@ def _share(site: Site, processes: int) -> list[list[str]]:
     return [sorted(share) for share in shares]
 
 
-def _set_advances(queue: "SimpleQueue[float]") -> None:
-    global _advances
-    _advances = queue
-
-
 class _IndexedFiles(OutputFiles):
     def __init__(self, folder: Path, zones: list[str]) -> None:
         super().__init__(folder)
@@ -72,10 +57,12 @@ class _IndexedFiles(OutputFiles):
         self._index.write(_BATCH.pack(time, self._numbers[zone], *(f.tell() for f in self.files.values())))
 
 
-def _play(site: Site, zones: list[str], feed: Feed, records: dict[str, bytes] | None, folder: Path) -> Played:
+def _play(
+    site: Site, zones: list[str], feed: Feed, records: dict[str, bytes] | None, folder: Path, advance: Advance
+) -> Played:
     folder.mkdir()
     with _IndexedFiles(folder, site.zones) as files:
-        return Player(site, zones, records).play(feed, files, _advances.put)
+        return Player(site, zones, records).play(feed, files, advance)
 
 
 def _merge(folders: list[Path], files: OutputFiles) -> None:

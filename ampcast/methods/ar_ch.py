@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ampcast.curves import smoothed_curves
 from ampcast.draws import couple_stations, lattice_orders
 from ampcast.history import SPEED, SUN, History, Setup
 from ampcast.kernels import Arrays, Floats, Ints
 from ampcast.methods.base import Method
 from ampcast.rater import Rater
+from ampcast.sample_curves import rating_curves
 from ampcast.weather.model import WeatherModel, WeatherSettings
 from ampcast.weather.sampling import sample_weather
 
@@ -40,7 +40,8 @@ class ArCh(Method):
         parameters = self.weather_forecast(history)
         air, speed, direction = sample_weather(parameters, self.orders())
         sun = np.ascontiguousarray(parameters[:, SUN, :, :1])
-        return smoothed_curves(self.rater.rate(air, speed, direction, sun, history.step, self.fitted))
+        ratings = self.rater.rate(air, speed, direction, sun, history.step, self.fitted)
+        return rating_curves(ratings, self.rater.estimated)
 
     def orders(self) -> Ints:
         """(stations, 3, samples) ranks by which the three variables' draws are paired."""
