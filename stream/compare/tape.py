@@ -22,7 +22,7 @@ from schemas.messages import Message
 from schemas.site import Site
 from stream.compare import weather
 from stream.compare.entries import JOINT_SAMPLES, Entry
-from stream.compare.processes import Advance
+from stream.processes import Advance
 from stream.files import Feed
 
 Records = NDArray[np.void]
