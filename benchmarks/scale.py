@@ -4,6 +4,7 @@ The weather is simulated. All settings are the defaults, but for 200 samples in 
 """
 
 import argparse
+import asyncio
 import statistics
 import time
 from collections.abc import Iterator
@@ -14,8 +15,11 @@ from agents.plan import plan_zones
 from agents.snapshot import Snapshot
 from agents.state import ZoneStore
 from agents.worker.holding import bookmark
+from agents.worker.layout import Outgoing
 from agents.zone import Zone
 from benchmarks.support import print_table
+from stream.kafka.connection import configure
+from stream.kafka.sender import Sender
 from stream.sites import load_site
 from tests import brokers
 from tests.cluster import Cluster, WorkerProcess
@@ -42,7 +46,7 @@ def full_zone(folder: Path, forecast: str) -> Zone:
     return zone
 
 
-def clones(model: Zone, cluster: Cluster) -> Iterator[dict[str, object]]:
+def clones(model: Zone, cluster: Cluster) -> Iterator[list[Outgoing]]:
     """State records that give every zone the model's windows and fits, under its own names."""
     source, step = Snapshot(model), model.history.step
     span = step - model.history.weather.length + 1, step
@@ -56,18 +60,19 @@ def clones(model: Zone, cluster: Cluster) -> Iterator[dict[str, object]]:
         copy.restore_arrays(running, (copy.save_fitted()[0], source.save_fitted()[1]))
         assert zone.lines
         zone.lines.forecaster.running["refit_step"][0] = step  # so that each refits at its own time of day
-        for key, value in store.checkpoint():
-            place = {"topic": cluster.layout.state, "partition": cluster.layout.home(name)}
-            yield place | {"key": key.encode(), "value": value}
+        home = cluster.layout.home(name)
+        yield [Outgoing(cluster.layout.state, home, key.encode(), value) for key, value in store.checkpoint()]
 
 
-def seed(cluster: Cluster, model: Zone) -> None:
-    cluster.send(clones(model, cluster), batch_size=1 << 19)
-    for partition in range(cluster.layout.partitions[cluster.layout.state]):
+async def seed(cluster: Cluster, model: Zone) -> None:
+    layout, sender = cluster.layout, Sender(configure(cluster.site.kafka, cluster.broker.address))
+    await sender.start()
+    for records in clones(model, cluster):
+        await sender.send(records)
+    for partition in range(layout.partitions[layout.telemetry]):
         key, value = bookmark(partition, 0)
-        cluster.send(
-            [{"topic": cluster.layout.state, "partition": partition, "key": key.encode(), "value": value}]
-        )
+        await sender.send([Outgoing(layout.state, partition, key.encode(), value)])
+    await sender.stop()
 
 
 def many_zones(folder: Path, model: Zone, count: int, forecast: str) -> list[object]:
@@ -75,7 +80,7 @@ def many_zones(folder: Path, model: Zone, count: int, forecast: str) -> list[obj
     site = write_site(folder, zones, forecast, flowgates=False)
     records = keyed(readings(zones, STEPS + 1, (model.history.step + 1) * STEP_S, currents=False))
     with brokers.tansu(folder) as broker, Cluster(broker, site) as cluster:
-        seed(cluster, model)
+        asyncio.run(seed(cluster, model))
         start = time.monotonic()
         worker = cluster.worker("--state", folder / "state").ready()
         recovery_s, seconds, cpu = time.monotonic() - start, [], []

@@ -2,7 +2,8 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import orjson
@@ -12,6 +13,7 @@ from agents.records import StateError
 from agents.routing import Directory
 from agents.worker.held_zone import HeldZone, Writes
 from agents.worker.layout import Layout, Outgoing, Record
+from agents.zone import Zone
 from schemas.events import ModelUpdate
 from schemas.messages import Message
 
@@ -83,21 +85,9 @@ class Holding:
         name, event = admitted
         if not self._layout.is_home(record, name):
             return []  # the forwarder's
-        held = self._zones[name]
-        zone = held.zone
-        closed, refits, refit_s, start = (
-            zone.closed_time,
-            zone.refits,
-            zone.refit_seconds,
-            time.perf_counter(),
-        )
-        outgoing = [self._layout.for_message(message) for message in held.apply(record, event, time.time())]
-        refit_s = zone.refit_seconds - refit_s
-        if zone.refits > refits:
-            self._around.gauges.observe_refit(refit_s / (zone.refits - refits))
-        if zone.closed_time != closed:
-            self._around.gauges.observe_step(max(0.0, time.perf_counter() - start - refit_s))
-        return outgoing
+        with self._timed(self._zones[name].zone):
+            messages = self._zones[name].apply(self._layout.vetted(record), event, time.time())
+            return list(map(self._layout.for_message, messages))
 
     def checkpoint(self) -> tuple[dict[int, Writes], dict[int, int]]:
         """By partition, the writes to make in order, and the offset to resume at once they are made."""
@@ -121,3 +111,14 @@ class Holding:
             model = self._around.model_for(name)
             if model and held.wants_model(model.digest):
                 yield self._layout.for_event(name, ModelUpdate(name, model.content))
+
+    @contextmanager
+    def _timed(self, zone: Zone) -> Iterator[None]:
+        closed, refits, refit_s = zone.closed_time, zone.refits, zone.refit_seconds
+        start = time.perf_counter()
+        yield
+        refit_s = zone.refit_seconds - refit_s
+        if zone.refits > refits:
+            self._around.gauges.observe_refit(refit_s / (zone.refits - refits))
+        if zone.closed_time != closed:
+            self._around.gauges.observe_step(max(0.0, time.perf_counter() - start - refit_s))

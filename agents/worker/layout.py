@@ -66,7 +66,7 @@ class Layout:
         self.settings, self.partitions = settings, partitions
         self.telemetry, self.state = settings.topic("telemetry"), settings.topic("state")
         self.inputs = list(dict.fromkeys([self.telemetry, *settings.input_topics]))
-        self._one_stream = len(self.inputs) == 1 and partitions[self.telemetry] == 1
+        self._origins = {f"{topic}:{n}" for topic in self.inputs for n in range(partitions.get(topic, 0))}
 
     def home(self, zone: str) -> int:
         """The partition that holds a zone's telemetry and its state."""
@@ -78,7 +78,13 @@ class Layout:
         One that reached the right partition by luck is forwarded too, or it would overtake its fellows.
         """
         placed = record.topic == self.telemetry and record.partition == self.home(zone)
-        return placed and (record.key == zone.encode() or self._one_stream)
+        return placed and (record.key == zone.encode() or len(self._origins) == 1)
+
+    def vetted(self, record: Record) -> Record:
+        """Without an origin that no forwarder gave it: each origin takes room in a zone's state."""
+        return (
+            record if not record.headers or record.origin[0] in self._origins else record._replace(headers=())
+        )
 
     def for_message(self, message: Message) -> Outgoing:
         topic = self.settings.topic(message.topic)

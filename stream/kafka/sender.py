@@ -29,6 +29,9 @@ class Sender:
     async def start(self) -> None:
         await self._producer.start()
 
+    async def stop(self) -> None:
+        await self._producer.stop()
+
     async def send(self, records: Sequence[Outgoing]) -> list[Sent]:
         """Each record with the offset it was given."""
         queues: dict[tuple[str, int], list[Outgoing]] = defaultdict(list)

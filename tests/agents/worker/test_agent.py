@@ -1,7 +1,6 @@
 """A crash after any single effect of a shift, on a broker kept in lists."""
 
 import asyncio
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
@@ -15,6 +14,7 @@ from agents.worker.agent import Shift
 from agents.worker.held_zone import HeldZone
 from agents.worker.holding import Surroundings, bookmarked
 from agents.worker.layout import Layout, Record
+from schemas.messages import TOPICS
 from schemas.telemetry import decode_event
 from stream.sites import load_site
 from tests.zoned_site import keyed, readings, write_site
@@ -64,7 +64,7 @@ def log():
 
 async def work(site, broker, log):
     """Hands over three records at a time, so that batches end inside steps."""
-    layout = Layout(site.kafka, defaultdict(lambda: 1))
+    layout = Layout(site.kafka, {site.kafka.topic(name): 1 for name in ("telemetry", *TOPICS)})
     around = Surroundings(plan_zones(site), Directory(site), layout, lambda _: None, Mock())
     start = min(broker.committed, bookmarked(broker.read, 0))
     with ThreadPoolExecutor(1) as thread:

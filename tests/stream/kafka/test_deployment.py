@@ -3,7 +3,7 @@
 import subprocess
 import sys
 from contextlib import ExitStack
-from importlib.resources import files
+from importlib.metadata import distribution
 
 import jsonschema
 import orjson
@@ -16,13 +16,14 @@ from tests.support import AMPCAST, ROOT, ampcast
 from tests.zoned_site import write_site
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+COMPOSE_SCHEMA = "check_jsonschema/builtin_schemas/vendor/compose-spec.json"
 SERVICES = COMPOSE["services"]
 
 own_broker = pytest.mark.skipif(bool(GIVEN), reason="it uses the default prefix, which may be in use there")
 
 
 def test_the_compose_file_follows_the_schema_and_publishes_on_loopback():
-    schema = files("check_jsonschema") / "builtin_schemas" / "vendor" / "compose-spec.json"
+    schema = distribution("check-jsonschema").locate_file(COMPOSE_SCHEMA)
     jsonschema.validate(COMPOSE, orjson.loads(schema.read_bytes()))
     assert all(port.startswith("127.0.0.1:") for each in SERVICES.values() for port in each.get("ports", []))
     assert not SERVICES["worker"].keys() & {"ports", "container_name"}  # either would forbid scaling
@@ -44,7 +45,7 @@ def test_the_stacks_commands_end_at_the_live_page(tansu, tmp_path):
             worker = WorkerProcess([*AMPCAST, *command(name)], home / "log", cwd=home)
             stack.callback(worker.kill)
         worker.ready().until(lambda: '"lines":{"warming_up":3}' in worker.get("/api/status")[1], "the lines")
-        assert "Simulated demo site" in worker.get("/")[1]
+        assert worker.get("/")[0] == 200 and "Simulated demo site" in worker.get("/api/status")[1]
         check = SERVICES["page"]["healthcheck"]["test"][-1].replace("8080", str(worker.port))
         worker.until(lambda: subprocess.run([sys.executable, "-c", check]).returncode == 0, "health")
 

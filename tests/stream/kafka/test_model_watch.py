@@ -18,7 +18,7 @@ def test_a_new_model_takes_effect_at_its_place_in_the_input(noida, tmp_path):
     file = tmp_path / "north.model"
     file.write_bytes(b"damaged")
     records = keyed(readings(["north"], 60))
-    settings = ["security.method=jdan", "security.model={zone}.model"]
+    settings = ["security.method=jdan", f"security.model={tmp_path}/{{zone}}.model"]
     with Cluster(noida, write_site(tmp_path, ["north"]), *settings) as cluster:
         assert "security.model" in cluster.run("worker", expect=2).stderr
         file.write_bytes(old)

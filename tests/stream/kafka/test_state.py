@@ -102,6 +102,6 @@ def test_a_large_zone_stays_within_the_size_limit(noida, tmp_path):
         worker = cluster.worker()
         cluster.send(records)
         worker.until(lambda: cluster.count() == 7600 and b"main/head" in table(cluster), "ratings and state")
-        assert cluster.bodies("samples")[0]["parts"] > 1
+        assert cluster.bodies("samples")[-1]["parts"] > 1
         values = [*cluster.outputs["samples"], *(record.value or b"" for record in cluster.records("state"))]
         assert max(map(len, values)) <= MAX_MESSAGE_BYTES
