@@ -6,7 +6,7 @@ from ampcast.curves import GRID, SCORES
 from ampcast.kernels import Floats, Ints, f32, kernel
 
 MAX_SHIFT = 1.0  # normal scores: a run of odd weather cannot move a level further
-SHARES = (0.3, 0.9)  # the least and the most that the network may have of the mix
+SHARES = (0.1, 0.9)  # the least and the most that the network may have of the mix
 _DENSITIES = np.exp(-0.5 * SCORES**2) / np.sqrt(2 * np.pi)
 # The lower tail, the middle and the upper tail each have their own share.
 _ZONES = np.digitize(GRID, [0.12, 0.88])

@@ -37,10 +37,13 @@ class ArCh(Method):
         return self._weather.forecast(history, self.fitted)
 
     def forecast(self, history: History) -> Floats:
-        parameters = self.weather_forecast(history)
+        return self.rated(self.weather_forecast(history), history.step)
+
+    def rated(self, parameters: Floats, step: int) -> Floats:
+        """The rating curves under a weather forecast."""
         air, speed, direction = sample_weather(parameters, self.orders())
         sun = np.ascontiguousarray(parameters[:, SUN, :, :1])
-        ratings = self.rater.rate(air, speed, direction, sun, history.step, self.fitted)
+        ratings = self.rater.rate(air, speed, direction, sun, step, self.fitted)
         return rating_curves(ratings, self.rater.estimated)
 
     def orders(self) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ampcast.blend import online
+from ampcast.blend.calm import calm_weather, raise_to_calm
 from ampcast.blend.drift import WATCHED_HOURS, drifted
 from ampcast.blend.features import Features
 from ampcast.blend.network import BATCH, Network, predict, scaling_of, standardised
@@ -113,7 +114,10 @@ class Blend(ArCh):
             features = self._features.rows(shared, history.ratings.last(rows), history.step, slice(0, lines))
             parts = np.empty((lines, 2, self.setup.leads, len(GRID)), np.float32)
             parts[:, 0] = predict(features, self.fitted["scaling"], self.fitted["units"], *self._layers)
-            parts[:, 1] = super().forecast(history)
+            weather = self.weather_forecast(history)
+            parts[:, 1] = self.rated(weather, history.step)
+            calm = self.rater.rate(*calm_weather(weather), history.step, self.fitted)
+            raise_to_calm(parts, calm, self.rater.estimated)
             self._parts = history.step, parts
         return self._parts[1]
 

@@ -1,0 +1,58 @@
+"""Runs every `sh` and `python` block of the manual, and follows its links."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from stream.documents import documents
+from tests.support import ROOT, ampcast
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "demo"
+    ampcast("demo", "--out", folder)
+    return folder
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples_run(page, demo, tmp_path):
+    if any("ampcast train" in code for _, code in blocks(page)):
+        pytest.importorskip("jax")
+    shutil.copytree(demo, tmp_path / "demo")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    python = "".join(code for kind, code in blocks(page) if kind == "python")
+    commands = [["bash", "-euo", "pipefail", "-c", code] for kind, code in blocks(page) if kind == "sh"]
+    for command in [*commands, [sys.executable, "-c", python]]:
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_schemas_are_those_of_the_code():
+    """Mend with `python -m stream.documents docs/schemas`."""
+    assert {path.name: path.read_bytes() for path in (ROOT / "docs/schemas").iterdir()} == documents()
