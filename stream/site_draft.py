@@ -59,11 +59,7 @@ def _stations(paths: Sequence[Path], options: ReadOptions) -> dict[str, dict[str
         with blaming(path):
             for table in open_tables(path, {fold(choice.name) for choice in choices}):
                 column = id_columns(table, choices).get("station")
-                ids = (
-                    [from_cell(name) for name in ids_in(table, column, most + 1)]
-                    if column is not None
-                    else []
-                )
+                ids = [from_cell(name) for name in ids_in(table, column)] if column is not None else []
                 if len(ids) <= 1:
                     name = options.station or "".join(ids) or title_station(table) or ""
                     places.setdefault(name, {}).update(_stated_place(table))

@@ -116,27 +116,29 @@ def _keys(names: list[str]) -> dict[str, str]:
 
 def _tower(number: int, values: dict[str, Any]) -> Tower:
     known: dict[str, Any] = {"id": str(number)}
-    for key, name in _keys(list(values)).items():
+    keys = _keys(list(values))
+    mark = "," if "," in str(values.get(keys.get("latitude", ""))) else "."
+    for key, name in keys.items():
         text = "" if values[name] is None else str(values[name]).strip()
         if key in ("id", "station"):
             known |= {key: text} if text else {}
-        elif (value := _number(key, name, text)) is not None:
+        elif (value := _number(key, name, text, mark)) is not None:
             known[key] = value
     if "latitude" not in known or "longitude" not in known:
         raise InputError("a tower needs a latitude and a longitude")
     return Tower(**known)
 
 
-def _number(key: str, name: str, text: str) -> float | None:
+def _number(key: str, name: str, text: str, mark: str) -> float | None:
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-").rstrip("°")
+    if key == "altitude_m" and re.fullmatch(rf"[1-9]\d?[^\d{mark}]\d{{3}}(?:[{mark}]\d+)?", plain):
+        plain = re.sub(rf"[^\d{mark}]", "", plain)  # a separator of thousands
     try:
-        plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace(",", ".")
-        value = float(plain.rstrip("°") or "nan")
+        value = float(plain.replace(",", ".") or "nan")
     except ValueError:
         raise InputError(f"{name} {text[:40]!r} is not a decimal number") from None
     if math.isnan(value):
         return None
-    if key == "altitude_m" and re.fullmatch(r"\d,\d{3}", text):
-        raise InputError(f"the comma in {name} {text!r} may mark decimals or thousands; leave it out")
     value *= _FOOT_M if re.search(r"(?:ft|feet)\W*$", name.lower()) else 1
     low, high = _RANGES.get(key, (-math.inf, math.inf))
     if not low <= value <= high:

@@ -1,7 +1,7 @@
 """`ampcast check`: validate a site file, and say what it describes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from pathlib import Path
 
 import click
@@ -49,7 +49,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def _describe(plan: ZonePlan) -> Iterator[str]:
-    members = {
+    members: dict[str, Sized] = {
         "station": plan.stations,
         "line": plan.lines,
         "flowgate": plan.flowgates,

@@ -1,6 +1,6 @@
 """The options that several commands share, as decorators that hand over a site and a feed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import wraps
 from pathlib import Path
@@ -39,7 +39,7 @@ _READER = [
 ]
 
 
-def _declare(command: Command, options: list[Callable[[Command], Command]]) -> Command:
+def _declare(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
     for option in reversed(options):
         command = option(command)
     return command

@@ -37,7 +37,7 @@ def unit_in_cells(field: str, cells: Iterable[str]) -> Unit | None:
 
 
 class Numbers(dict[str, float]):
-    """One column's cells, looked up by their text: NaN for a missing value, ValueError for nonsense."""
+    """One column's cells, looked up by their text: NaN for a missing value, infinite for nonsense."""
 
     def __init__(self, field: str, unit: Unit | None, mark: str | None) -> None:
         self._field, self._unit, self._mark = field, unit or own_unit(field), mark
@@ -57,8 +57,6 @@ class Numbers(dict[str, float]):
             value = self._spelt(cell) if self._dots_group or "_" in cell else float(cell)
         except ValueError:
             value = self._spelt(cell)
-        if math.isinf(value):
-            raise ValueError("is not a finite number")
         if value in self._sentinels:
             value = math.nan
         if len(self) > 20_000:
@@ -66,6 +64,11 @@ class Numbers(dict[str, float]):
         if len(cell) < 40:
             self[cell] = value
         return value
+
+    def fault(self, cell: str) -> str:
+        if _GROUPED.fullmatch(cell.strip()):
+            return f"the comma in {cell!r} may mark decimals or thousands"
+        return f"{cell[:60]!r} is not a number"
 
     def _spelt(self, cell: str) -> float:
         text = unicodedata.normalize("NFKC", cell[:100].replace("º", "°")).strip().lower().replace("−", "-")
@@ -81,7 +84,7 @@ class Numbers(dict[str, float]):
             text = found[1]
         text = self._ungrouped(text).replace(",", ".")
         if not re.fullmatch(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", text):
-            raise ValueError("is not a number")
+            return math.inf
         return float(text)
 
     def _ungrouped(self, text: str) -> str:
@@ -89,5 +92,5 @@ class Numbers(dict[str, float]):
         if not found or self._field in _NEVER_THOUSANDS or (found[1] == self._mark and not found[2]):
             return text
         if self._mark is None and not found[2] and text.count(",") == 1:
-            raise ValueError("may have a decimal comma or a thousands separator; write it with a point")
+            return "?"
         return text.replace(found[1], "")

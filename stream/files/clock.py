@@ -86,7 +86,7 @@ def _offsets(zone: tzinfo, quarter_hour: float) -> tuple[float, float]:
 def find_order(
     table: Table, time: TimeColumns, options: ReadOptions, alike: Callable[[], Iterable[Table]]
 ) -> DateOrder | None:
-    """From the option, the header, or the dates: the table's own, then those of files with the same header."""
+    """From the option, the header, or the dates: the table's own, then those of the tables alike."""
     dates = {date for cells in table.sample if (date := date_part(time.join(cells)[:100]))}
     if time.counted or not any(re.fullmatch(r"\d\d?\W+\d+\W+\d+", date) for date in dates):
         return None

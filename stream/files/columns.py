@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from schemas.errors import InputError
@@ -84,16 +83,10 @@ def _those_with_values(table: Table, field: str, indices: list[int]) -> list[int
         return indices
     numbers, empty = Numbers(field, None, "."), set(indices)
     for cells in table.all_cells():
-        empty = {index for index in empty if math.isnan(_value(numbers, cells[index]))}
+        empty = {index for index in empty if not math.isfinite(numbers[cells[index]])}
         if not empty:
             break
     return [index for index in indices if index not in empty] or indices
-
-
-def _value(numbers: Numbers, cell: str) -> float:
-    with suppress(ValueError):
-        return numbers[cell]
-    return math.nan
 
 
 def _unit_elsewhere(table: Table, field: str, index: int) -> Unit | None:
@@ -114,15 +107,18 @@ def _unit_elsewhere(table: Table, field: str, index: int) -> Unit | None:
 
 def settle_units(table: Table, columns: Sequence[Column], choices: Sequence[Choice]) -> list[Column]:
     """Give each column a unit, or raise InputError with the options that would."""
-    # ampcast's names imply its units, but not among columns that some other program named.
+    # ampcast's names imply its units; but not among another program's names, or beside °F or mph.
     chosen = {choice.field for choice in choices if choice.name}
-    ours = all(c.own_name or c.field in chosen or _own_name_and_unit(table, c) for c in columns)
-    american = any(column.unit and column.unit.name == "mph" for column in columns)
+    units = {column.unit.name for column in columns if column.unit}
+    names = {column.field: table.names[column.position].lower() for column in columns}
+    ours = "°F" not in units and all(
+        name.startswith(field) or field in chosen for field, name in names.items()
+    )
     settled, doubts = [], []
     for column in columns:
         if column.unit is None:
-            implied = column.own_name and (ours or column.field in FIELDS["asset"]) and not american
-            if not implied and (doubt := _doubt(table, column, american)):
+            implied = column.own_name and ((ours and "mph" not in units) or column.field in FIELDS["asset"])
+            if not implied and (doubt := _doubt(table, column, "mph" in units and not column.own_name)):
                 name = table.names[column.position]
                 option = f"--column '{column.field}={name}:UNIT' ({unit_names(column.field)})"
                 doubts.append(f"column {name!r} has no unit, and {doubt}: add {option}")
@@ -133,17 +129,12 @@ def settle_units(table: Table, columns: Sequence[Column], choices: Sequence[Choi
     return settled
 
 
-def _own_name_and_unit(table: Table, column: Column) -> bool:
-    named = table.names[column.position].lower().startswith(column.field)
-    return named and column.unit in (None, own_unit(column.field))
-
-
 def _doubt(table: Table, column: Column, american: bool) -> str | None:
     """Why ampcast's own unit cannot be assumed; None when the values bear it out."""
     numbers = Numbers(column.field, None, decimal_mark(table.sampled(column.position)))
     count, high, hot = 0, -math.inf, 0
     for cells in table.all_cells():
-        if not math.isnan(value := _value(numbers, cells[column.position])):
+        if math.isfinite(value := numbers[cells[column.position]]):
             count, high, hot = count + 1, max(high, value), hot + (value > 55)
     if count == 0:
         return None

@@ -2,65 +2,62 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
 from time import gmtime
 
-# A row's time, its line, its source's number, and four values.
-Parsed = list[float]
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.files.records import RECORD
+from stream.files.spool import Records
 
 
 class RepeatedHour:
     """Sees every row of a file, and holds back those whose time has two meanings."""
 
     def __init__(self) -> None:
-        self._held: dict[tuple[float, int, float], list[Parsed]] = defaultdict(list)
-        self._last = math.nan
+        self._held: dict[tuple[int, int, float], list[bytes]] = defaultdict(list)
         self._rises = self._falls = 0
         self._earliest, self._latest = math.inf, -math.inf
 
-    def holds(self, row: Parsed, again: float) -> bool:
-        """The row has the earlier meaning; the later is `again` seconds on, or 0 when there is none."""
-        time = row[0]
-        if again:
+    def sift(self, records: Records, again: NDArray[np.float64]) -> Records:
+        """Those with one meaning. The others have the earlier; their later is `again` seconds on."""
+        for record, seconds in zip(records[again > 0], again[again > 0].tolist(), strict=True):
             # Clocks go back once a year, and never at the turn of the year.
-            self._held[row[2], gmtime(time).tm_year, again].append(row)
-            return True
-        if time > self._last:
-            self._rises += 1
-        elif time < self._last:
-            self._falls += 1
-        if time < self._earliest:
-            self._earliest = time
-        if time > self._latest:
-            self._latest = time
-        self._last = time
-        return False
+            self._held[int(record["source"]), gmtime(int(record["time"])).tm_year, seconds].append(
+                record.tobytes()
+            )
+        plain: Records = records[again == 0]
+        moves = np.diff(plain["time"])
+        self._rises += int(np.count_nonzero(moves > 0))
+        self._falls += int(np.count_nonzero(moves < 0))
+        self._earliest = plain["time"].min(initial=self._earliest)
+        self._latest = plain["time"].max(initial=self._latest)
+        return plain
 
-    def resolve(self) -> tuple[list[Parsed], list[Parsed]]:
+    def resolve(self) -> tuple[Records, Records]:
         """The held rows with their true times, and those that the order of the rows leaves in doubt."""
-        placed: list[Parsed] = []
-        unplaced: list[Parsed] = []
-        for (_, _, again), rows in self._held.items():
-            rows = _without_repeats(rows[::-1] if self._falls > self._rises else rows)
-            turn = self._turn(rows)
-            if turn is None:
-                unplaced += rows
-            else:
-                placed += rows[:turn] + [[row[0] + again, *row[1:]] for row in rows[turn:]]
-        return placed, unplaced
+        placed, unplaced = [np.zeros(0, RECORD)], [np.zeros(0, RECORD)]
+        for (_, _, again), held in self._held.items():
+            rows = np.frombuffer(b"".join(held[::-1] if self._falls > self._rises else held), RECORD)
+            rows = _without_repeats(rows)
+            turn = self._turn(rows["time"])
+            if turn is not None:
+                rows["time"][turn:] += again
+            (unplaced if turn is None else placed).append(rows)
+        return np.concatenate(placed), np.concatenate(unplaced)
 
-    def _turn(self, rows: list[Parsed]) -> int | None:
+    def _turn(self, times: NDArray[np.float64]) -> int | None:
         """How many of the rows came before the clock went back."""
         if min(self._rises, self._falls) > 1 + 0.2 * max(self._rises, self._falls):
             return None  # the file is in no order
-        turns = [index for index, (a, b) in enumerate(pairwise(rows), 1) if b[0] <= a[0]]
-        if turns:
-            return turns[0] if len(turns) == 1 else None
-        before, after = self._earliest < rows[0][0], self._latest > rows[0][0]
-        return None if before == after else len(rows) if before else 0
+        turns = np.flatnonzero(np.diff(times) <= 0) + 1
+        if len(turns):
+            return int(turns[0]) if len(turns) == 1 else None
+        before, after = self._earliest < times[0], self._latest > times[0]
+        return None if before == after else len(times) if before else 0
 
 
-def _without_repeats(rows: list[Parsed]) -> list[Parsed]:
-    """Less the rows that are written twice running. As text, so that NaN equals NaN."""
-    marks = [repr([row[0], *row[3:]]) for row in rows]
-    return [row for index, row in enumerate(rows) if index == 0 or marks[index] != marks[index - 1]]
+def _without_repeats(rows: Records) -> Records:
+    """Less the rows that are written twice running. Bits are compared, so that NaN equals NaN."""
+    bits = np.column_stack([rows["time"], rows["values"]]).view(np.int64)
+    return rows[np.r_[True, (bits[1:] != bits[:-1]).any(axis=1)]]

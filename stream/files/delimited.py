@@ -64,7 +64,7 @@ def _whole_rows(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
         if waiting and (len(waiting) > _MAX_LINES_IN_CELL or _HAS_DATE.search(line)):
             yield from waiting
             waiting = []
-        odd = line.count('"') % 2
+        odd = '"' in line and line.count('"') % 2
         if waiting and odd:
             yield waiting[0][0], " ".join([*(text for _, text in waiting), line])
             waiting = []

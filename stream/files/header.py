@@ -85,8 +85,8 @@ def _header_at(rows: Sequence[Cells], index: int, wanted: Collection[str]) -> He
 
 def _tidy(cells: Cells, width: int) -> Cells:
     tidy = [" ".join(cell.split()) if cell.strip("-=_ ") else "" for cell in cells[:width]]
-    tidy[0] = tidy[0].lstrip("# ")
-    return tidy + [""] * (width - len(tidy))
+    tidy += [""] * (width - len(tidy))
+    return [tidy[0].lstrip("# "), *tidy[1:]]
 
 
 def _join(upper: Cells, lower: Cells) -> Cells:

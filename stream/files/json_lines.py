@@ -20,15 +20,17 @@ _BARE_NAN = re.compile(r":\s*NaN\b")
 
 def json_table(path: Path, head: list[str]) -> Table | None:
     """None when the first lines are not JSON."""
-    lines = [line.strip() for line in head if line.strip()]
-    if not any(line.startswith(("{", "[{")) for line in lines[:20]):
+    lines = [line.strip() for line in head if line.strip()] or ["empty"]
+    objects = [body for line in lines if line[0] == "{" and isinstance(body := _parse(line), dict)]
+    if 2 * len(objects) < len(lines) and not lines[0].startswith(("{", "[{")) and lines[0] != "[":
         return None
-    objects = [body for line in lines if isinstance(body := _parse(line), dict)]
     if not objects:
         raise InputError("JSON is read as JSON Lines, one whole object a line, and no such line was found")
     names = list(dict.fromkeys(key for body in objects for key in body))[:MAX_COLUMNS]
     # A line may leave any value out, so the first lines need not show all of ampcast's own keys.
-    names += [key for key in _OWN_KEYS if key not in names] if "time" in names else []
+    unseen = {key: f'"{key}"' for key in _OWN_KEYS if key not in names}
+    for line in read_lines(path):
+        names += [key for key, quoted in unseen.items() if quoted in line and key not in names]
 
     def rows() -> Iterator[Row]:
         for number, line in enumerate(read_lines(path), 1):

@@ -1,7 +1,7 @@
 """Everything that must be settled before a table's rows are read, and how to tell the user of it."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from schemas.telemetry import Refusal
 from stream.files.clock import ORDER_NAMES, Clock, find_clock, find_order
 from stream.files.columns import Column, find_columns, settle_units
 from stream.files.formats import find_format
-from stream.files.options import Choice, ReadOptions, parse_choices
+from stream.files.options import VALUE_FIELDS, Choice, ReadOptions, parse_choices
 from stream.files.owners import Owners, find_owners, id_columns
 from stream.files.sources import Sources
 from stream.files.table import Table
@@ -49,11 +49,11 @@ class Layout:
         )
         by_field = {column.field: column for column in self.columns}
         weather = any(field in by_field for field in FIELDS["station"])
-        for field in FIELDS["station"] + FIELDS["asset"]:
+        for field in VALUE_FIELDS:
             if field in by_field:
                 lines.append(f"{field}: {self._describe_column(by_field[field])}")
             elif weather and field in FIELDS["station"]:
-                lines.append(f"{field}: no column")
+                lines.append(f"{field}: no column (--column {field}=NAME names one)")
         return lines
 
     def _describe_column(self, column: Column) -> str:
@@ -64,41 +64,34 @@ class Layout:
         return text + (f"; --column could choose {listing(rivals)}" if rivals else "")
 
 
-def find_layout(
+def find_layouts(
     table: Table,
     path: Path,
     site: Site,
     sources: Sources,
     options: ReadOptions,
     alike: Callable[[], Iterable[Table]],
-) -> Layout:
-    """Raises one InputError that names every option needed. `alike` gives the tables with the same header."""
+) -> Iterator[Layout]:
+    """One; or two, where each row has both the weather and a line's flow.
+
+    Raises one InputError that names every option needed. `alike` gives the tables with the same header.
+    """
     choices = parse_choices(options.columns)
     ids = id_columns(table, choices, sources)
-    if not _value_columns(table, ids, choices, ()):
-        fields = ", ".join(FIELDS["station"] + FIELDS["asset"])
-        raise NoReadings(
-            f"no reading among the columns {listing(table.names)}: add --column FIELD=NAME:UNIT ({fields})"
-        )
+    _group_columns(table, ids, choices, ())
     _check_rows(table)
-    time = find_time(
-        table, [i for choice in choices if choice.field == "time" for i in choice.find(table.names)]
-    )
-    columns = _value_columns(table, ids, choices, time.positions)
-    kinds = [kind for kind in FIELDS if any(column.field in FIELDS[kind] for column in columns)]
-    if not kinds:
-        raise NoReadings(f"no reading among the columns {listing(table.names)}: add --column FIELD=NAME:UNIT")
-    ids = {kind: index for kind, index in ids.items() if kind in kinds}
-    longitude = site.stations[0].longitude if site.stations else 0.0
-    clock, order, columns, owners = _all_or_one_error(
-        partial(find_clock, table, time, options, longitude),
-        partial(find_order, table, time, options, alike),
-        partial(settle_units, table, columns, choices),
-        partial(find_owners, table, path, ids, kinds[0], sources, options.station),
-    )
-    clock.order = order
+    time = find_time(table, [i for c in choices if c.field == "time" for i in c.find(table.names)])
     starts = options.stamps == "start" if options.stamps else time.marks_start(table)
-    return Layout(table, time, clock, starts, columns, owners)
+    longitude = site.stations[0].longitude if site.stations else 0.0
+    for kinds, columns in _group_columns(table, ids, choices, time.positions):
+        own_ids = {kind: index for kind, index in ids.items() if kind in kinds}
+        clock, order, columns, owners = _all_or_one_error(
+            partial(find_clock, table, time, options, longitude),
+            partial(find_order, table, time, options, alike),
+            partial(settle_units, table, columns, choices),
+            partial(find_owners, table, path, own_ids, kinds[0], sources, options.station),
+        )
+        yield Layout(table, time, replace(clock, order=order), starts, columns, owners)
 
 
 def _check_rows(table: Table) -> None:
@@ -110,15 +103,27 @@ def _check_rows(table: Table) -> None:
     raise NoReadings("it has a header and no rows")
 
 
-def _value_columns(
+def _group_columns(
     table: Table, ids: dict[Kind, int], choices: Sequence[Choice], taken: Sequence[int]
-) -> list[Column]:
-    """A logger's own "power" or "current" is no line's: beside weather, flows need a column of assets."""
+) -> list[tuple[list[Kind], list[Column]]]:
+    """The columns of values, and their kinds, for each pass over the table."""
     weather, flows = (find_columns(table, fields, choices, taken) for fields in FIELDS.values())
-    if not weather or "asset" in ids:
-        return weather + flows if "station" in ids or not flows else flows
     chosen = {choice.field for choice in choices if choice.find(table.names)}
-    return flows if chosen.intersection(FIELDS["asset"]) else weather
+    if weather and "asset" not in ids:  # a logger's own "power" or "current" is no line's
+        flows = [column for column in flows if column.field in chosen]
+    if weather and flows and len(ids) == 2 and not _names_both(table, ids):
+        return [(list(FIELDS), weather + flows)]
+    groups = [([kind], columns) for kind, columns in zip(FIELDS, (weather, flows), strict=True) if columns]
+    if not groups:
+        raise NoReadings(
+            f"no reading among the columns {listing(table.names)}: "
+            f"add --column FIELD=NAME:UNIT for any of {', '.join(VALUE_FIELDS)}"
+        )
+    return groups
+
+
+def _names_both(table: Table, ids: dict[Kind, int]) -> bool:
+    return all(cells[index].strip() for cells in table.sample for index in ids.values())
 
 
 def _all_or_one_error(*steps: Callable[[], Any]) -> list[Any]:

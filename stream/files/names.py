@@ -13,6 +13,8 @@ _ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _DURATION = re.compile(r"\d+ ?-?(?:min(?:ute)?s?|sec|hr|h)(?![a-z])")
 _HEIGHT = re.compile(r"(\d+(?:\.\d+)?) ?(m|cm|ft)(?![a-z\d])")
 _METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
+# Campbell names a column after its probe, and these go in soil and water as often as in air.
+_PROBE = re.compile(r"\bt10[789]")
 # Campbell's wind vector is an array: speed, direction, the direction's deviation.
 _VECTOR_PART = re.compile(r"wvc ?\(([2-9])\)")
 
@@ -30,7 +32,7 @@ def meaning(field: str, name: str) -> Meaning | None:
     """None when the column is not this field: a gust, a dew point or a forecast, say."""
     if name.strip().casefold() == field:
         return Meaning(OWN_NAME_RANK, None)
-    text = fold(name[:200])
+    text = _PROBE.sub("probe", fold(name[:200]))
     unit, text = split_unit(field, text)
     if part := _VECTOR_PART.search(text):
         return Meaning(70, None) if (field, part[1]) == ("wind_direction", "2") else None
@@ -40,7 +42,7 @@ def meaning(field: str, name: str) -> Meaning | None:
     # HOBO's names run "quantity (serial numbers), unit, the owner's label".
     stem, detail, label = (*_ASIDE.sub(" ", text).split(",", 2), "", "")[:3]
     words, asides = _words(stem), _words(" ".join([detail, *_ASIDE.findall(text)]))
-    unit = unit or split_unit(field, " ".join(words))[0]
+    unit = unit or split_unit(field, re.sub(r"\bt([cfk])\b", r"\1", " ".join(words)))[0]
     rank = _rank(field, words, [word for word in asides if len(word) > 1 and word != "to"])
     if rank is None or (field == "solar_irradiance" and rank < 80 and not unit and "sun" in words):
         return None  # a bare "Sun" is more often hours of sunshine

@@ -9,7 +9,7 @@ from schemas.errors import InputError, nearest
 from schemas.events import FIELDS, Kind, format_time
 from schemas.site import Site
 from stream.files.intervals import FINE, Intervals
-from stream.files.layout import Layout, NoReadings, find_layout
+from stream.files.layout import Layout, NoReadings, find_layouts
 from stream.files.opening import open_tables
 from stream.files.options import ReadOptions, check_choices, parse_choices
 from stream.files.records import Rejects
@@ -31,6 +31,7 @@ class Files:
         self._choices = parse_choices(options.columns)
         self._wanted = {fold(choice.name) for choice in self._choices if choice.name}
         self._strangers: dict[int, str] = {}
+        self._described: dict[tuple[str, ...], str] = {}
         self._check_options()
 
     def _check_options(self) -> None:
@@ -62,13 +63,14 @@ class Files:
             label = f"{path.name}[{table.sheet}]" if table.sheet else path.name
             alike = partial(self._tables_like, table)
             try:
-                layout = find_layout(table, path, self._site, self._sources, self._options, alike)
+                layouts = list(find_layouts(table, path, self._site, self._sources, self._options, alike))
             except NoReadings as error:
                 passed_over.append(error)
                 self.notes.append(f"{label}: passed over, as it has no readings")
                 continue
-            self._check_stranger(layout)
-            yield from self._read_table(label, layout, rejects)
+            for layout in layouts:
+                self._check_stranger(layout)
+                yield from self._read_table(label, layout, rejects)
             read = True
         if not read:
             raise (
@@ -77,8 +79,8 @@ class Files:
 
     def _check_stranger(self, layout: Layout) -> None:
         """Files of two stations must not be merged for no better reason than that the site has only one."""
-        source, name = layout.owners.fixed, layout.owners.stranger
-        if source is not None and name and self._strangers.setdefault(source, name) != name:
+        source, name = layout.owners.fixed, layout.owners.alias
+        if source is not None and layout.owners.guessed and self._strangers.setdefault(source, name) != name:
             raise InputError(
                 f"it is from {name!r}, and another file from {self._strangers[source]!r}: convert each with "
                 "its own --station, or give the site's stations these ids"
@@ -101,7 +103,10 @@ class Files:
             raise InputError(f"no row can be used; {first}")
         self.intervals += intervals.counts
         span = f"{intervals.counts.total():,} rows, {format_time(ends[0])} to {format_time(ends[1])}"
-        self.notes.append("\n  ".join([f"{label}: {span}{self._spacing(intervals)}", *layout.describe()]))
+        lines = layout.describe()
+        first = self._described.setdefault(tuple(lines), label)
+        lines = lines if first == label else [f"read as {first}"]
+        self.notes.append("\n  ".join([f"{label}: {span}{self._spacing(intervals)}", *lines]))
 
     def _spacing(self, intervals: Intervals) -> str:
         seconds, step = intervals.counts.most_common(1)[0][0], self._site.step_seconds

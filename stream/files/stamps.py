@@ -1,6 +1,7 @@
 """Dates and times as files spell them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date, datetime, tzinfo
@@ -37,13 +38,18 @@ _CLOCK = re.compile(
 )
 
 
+def _match(text: str) -> re.Match[str] | None:
+    text = unicodedata.normalize("NFKC", text).strip().lower()
+    return _STAMP.fullmatch(text.removesuffix(".0") if text[:8].isdecimal() else text)
+
+
 def date_part(text: str) -> str | None:
-    found = _STAMP.fullmatch(text.strip().lower())
+    found = _match(text)
     return found["date"] if found and any(day_number(found["date"], o) for o in ORDERS) else None
 
 
 def has_clock(text: str) -> bool:
-    found = _STAMP.fullmatch(text.strip().lower())
+    found = _match(text)
     return bool(found and found["clock"])
 
 
@@ -98,7 +104,7 @@ def _clock_seconds(clock: str, half: str | None) -> float:
 
 def parse_stamp(text: str, order: DateOrder, longitude: float = 0.0) -> tuple[float, tzinfo | None]:
     """The clock's reading as seconds since 1970, and its zone if the text gives one. Raises ValueError."""
-    found = _STAMP.fullmatch(text.strip().lower())
+    found = _match(text)
     day = day_number(found["date"], order) if found else None
     if found is None or day is None:
         raise ValueError("there is no such date" if found else "it is not a date and time")

@@ -83,7 +83,7 @@ class Combiner:
         return least
 
     def _settle(self, rows: Records, agreed: Values, differs: NDArray[np.bool_]) -> Values:
-        """Of values in conflict, keep the one that gives the lower limit, and report the rows of the others."""
+        """Of values in conflict, keep the one that gives the lower limit; report the others' rows."""
         source = self._sources[rows["source"][0]]
         fields, kept, values = FIELDS[source.kind], agreed.copy(), rows["values"]
         for place in np.flatnonzero(differs):

@@ -1,5 +1,6 @@
 """A file, whatever its kind, as named columns of text."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from itertools import islice
 
 from schemas.errors import InputError
 from schemas.telemetry import Refusal
-from stream.files.header import Cells, Header, filled, is_data, names_fields
+from stream.files.header import MAX_COLUMNS, Cells, Header, filled, is_data, names_fields
 from stream.files.units import is_unit
 
 HEAD_ROWS = 1000
@@ -75,14 +76,22 @@ def head_of(lines: Iterable[str]) -> list[str]:
     return head
 
 
+def _least_cells(rows: Sequence[Cells]) -> int:
+    """Some programs leave out the empty cells at a row's end; in other files a short row has lost some."""
+    data = [cells for cells in rows if is_data(cells)]
+    lengths = Counter(map(len, data))
+    usual = max(lengths, key=lambda length: (lengths[length], length), default=MAX_COLUMNS)
+    # What only some rows have is then a remark, such as HOBO's "Logged".
+    shorter = (n for n in lengths if n < usual and not any(re.search(r"\d", "".join(c[n:])) for c in data))
+    return min(shorter, default=usual)
+
+
 def below_header(
     form: str, header: Header, head: Sequence[Split], split: Callable[[], Iterator[Split]]
 ) -> Table:
     """The table under a header that was found in `head`, the first of the rows that `split` gives."""
     width = len(header.names)
-    # Some programs leave out the empty cells at a row's end; in other files a short row has lost some.
-    lengths = Counter(len(cells) for _, cells, _ in head[header.body :][:_SAMPLE_ROWS] if is_data(cells))
-    least = min(width, max(lengths, key=lambda n: (lengths[n], n), default=width))
+    least = min(width, _least_cells([cells for _, cells, _ in head[header.body :][:_SAMPLE_ROWS]]))
     above = [filled(cells) for _, cells, _ in head[: header.body]]
     last_line = head[header.body - 1][0]
 

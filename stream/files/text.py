@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,7 +60,11 @@ def read_document(path: Path) -> str:
         content = file.read(MAX_DOCUMENT_BYTES + 1)
     if len(content) > MAX_DOCUMENT_BYTES:
         raise InputError(f"the file is larger than the limit of {MAX_DOCUMENT_BYTES:,} bytes")
-    return io.StringIO(content.decode(*_codec(content)).lstrip("\ufeff"), newline=None).read()
+    encoding, errors = _codec(content)
+    # Western text has single bytes that are not UTF-8; a run of them is some other code page.
+    if encoding == "UTF-8" and re.search("[\udc80-\udcff]{4}", content.decode(errors="surrogateescape")):
+        raise InputError("its encoding is not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    return io.StringIO(content.decode(encoding, errors).lstrip("\ufeff"), newline=None).read()
 
 
 def read_lines(path: Path) -> Iterator[str]:

@@ -19,15 +19,15 @@ _PER = r"(?: ?/ ?| per |[ .·*-]?)"
 _SECOND = _PER + r"(?:s|sec|seconds?)(?:\^?-?1)?"
 _HOUR = _PER + r"(?:h|hr|hours?|u|t)(?:\^?-?1)?"
 _SQUARE = r"(?: ?(?:\^|\*\*)?-?2|[?\ufffd])"
-_AREA = _PER + rf"(?:(?:m|meters?|metres?){_SQUARE}|sq\.? ?m|square met(?:er|re)s?)"
+_AREA = _PER + rf"(?:(?:m|meters?|metres?){_SQUARE}|m\*m|sq\.? ?m|square met(?:er|re)s?)"
 _DEGREE = r"(?:°|deg(?:rees?)?\.?|grad|o|\*)? ?"
 
 # In each table the first match wins, and the last entry is ampcast's own unit.
 _SPELLINGS: dict[str, dict[Unit, str]] = {
     "air_temperature": {
-        Unit("°F", 5 / 9, -32): _DEGREE + "(?:f|fahrenheit)|tf",
-        Unit("K", 1, -273.15): _DEGREE + "(?:k|kelvins?)|tk",
-        Unit("°C"): _DEGREE + "(?:c|celsius|celcius|centigrade)|tc",
+        Unit("°F", 5 / 9, -32): _DEGREE + "(?:f|fahrenheit)",
+        Unit("K", 1, -273.15): _DEGREE + "(?:k|kelvins?)",
+        Unit("°C"): _DEGREE + "(?:c|celsius|celcius|centigrade)",
     },
     "wind_speed": {
         Unit("km/h", 1 / 3.6): rf"(?:km|kilomet(?:er|re)s?){_HOUR}|km?ph",
@@ -85,12 +85,18 @@ def fold(text: str) -> str:
 
 def split_unit(field: str, text: str) -> tuple[Unit | None, str]:
     """The unit of this field that a folded text mentions, and the text without it."""
-    for unit, spelling in _SPELLINGS[field].items():
-        if found := re.search(rf"(?<![a-z/])(?:in )?{_TENTHS}(?:{spelling})(?![a-z\d/])", text):
-            if found["tenths"]:
-                unit = Unit(f"0.1 {unit.name}", unit.scale / 10, unit.offset * 10, unit.energy)
-            return unit, f"{text[: found.start()]} {text[found.end() :]}"
-    return None, text
+    mentions = [
+        (unit, found)
+        for unit, spelling in _SPELLINGS[field].items()
+        for found in re.finditer(rf"(?<![a-z/])(?:in )?{_TENTHS}(?:{spelling})(?![a-z\d/])", text)
+    ]
+    if not mentions:
+        return None, text
+    # A letter by itself may be part of a label: "Temp, °C (mast F)".
+    unit, found = min(mentions, key=lambda mention: len(mention[1][0].strip()) == 1)
+    if found["tenths"]:
+        unit = Unit(f"0.1 {unit.name}", unit.scale / 10, unit.offset * 10, unit.energy)
+    return unit, f"{text[: found.start()]} {text[found.end() :]}"
 
 
 def parse_unit(field: str, text: str) -> Unit | None:

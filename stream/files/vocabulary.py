@@ -14,12 +14,12 @@ WORDS = _table(
     air_temp="ta tt atmp tdb tdry",
     wind="wind wnd vent viento vento vind",
     speed="speed spd vel velocity velocidad velocidade velocita vitesse geschwindigkeit snelheid hastighed",
-    wind_speed="ws wspd wv ff wvel anemometer",
-    direction="dir direction drct direccion direcao direzione richtung richting retning bearing",
-    wind_direction="wd wdir dd vane",
-    sun="solar slr sol solaire sun shortwave sw pyranometer pyrano pyr insolation",
+    wind_speed="ws wspd wv ff wvel sknt anemometer",
+    direction="dir direction direccion direcao direzione richtung richting retning bearing",
+    wind_direction="wd wdir dd drct vane",
+    sun="solar slr sol solaire sun shortwave sw pyranometer pyrano pyro pyr insolation",
     radiation="rad radiation irrad irradiance irr strahlung straling radiacion radiacao rayonnement",
-    sun_radiation="srad sr rs",
+    sun_radiation="srad solr sr rs",
     glob="global glob globale glo",
     glob_sun_radiation="ghi swdr swd rg",
     current="current amps amperes strom corriente courant",
@@ -29,7 +29,7 @@ WORDS = _table(
     # Words that leave the meaning as it is.
     plain="avg ave average averaged mean mittel media moyenne smp sample value val set obs observed measured "
     "lmd hourly at of from the de del du do bulb height wvt wvc scalar horiz horizontal hor total tot "
-    "incoming down downwelling dn true prevailing sensor flux d s n line deg degree degrees",
+    "ch channel incoming down downwelling dn true prevailing sensor flux d s n line deg degree degrees",
     # Words whose place decides: "Temp Out" is the air's, "SW_OUT" is reflected.
     inward="in",
     outward="out",
@@ -37,7 +37,7 @@ WORDS = _table(
     # Anything else that a column may hold: an extreme, a spread, a forecast, another quantity.
     other="max maximum maxi mx tmx min minimum mini mn tmn hi high highest lo low lowest peak gust gusts "
     "lull boe rafale racha std stdev stddev sdev sd sig sigma dev deviation var variance range diff delta "
-    "forecast fcst fc nwp model modeled modelled predicted prediction pred gfs ecmwf hrrr prognose "
+    "hrs forecast fcst fc nwp model modeled modelled predicted prediction pred gfs ecmwf hrrr prognose "
     "flag flags qc qa quality status source uncert uncertainty error count samples samp unit units time "
     "daily day dew dewpoint dewpt dp td taupunkt soil boden water sea ground grass road surface skin leaf "
     "fuel snow panel ptemp logger log internal int inside indoor room box case body cabinet enclosure "
@@ -90,7 +90,7 @@ ROLES = {
         "hour": "hour hr hh h stunde",
         "minute": "minute min mn mi",
         "second": "second sec ss",
-        "zone": "timezone tz utcoffset",
+        "zone": "timezone tz tmzn utcoffset",
     }.items()
     for word in words.split()
 }

@@ -14,10 +14,12 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 from schemas.errors import InputError
 from stream.files.header import find_header
 from stream.files.table import HEAD_ROWS, Split, Table, below_header
+from stream.files.text import MAX_EXPANSION
 
 # A sheet is held in memory whole, as a rectangle.
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_CELLS = 10_000_000
+_BLOCK = 1 << 20
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})""")
 
 
@@ -44,21 +46,28 @@ def _check_size(path: Path) -> None:
             raise InputError(
                 "this zip archive is not an .xlsx workbook; unpack it, or save it as .xlsx or CSV"
             )
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes")
+        unpacked = sum(member.file_size for member in archive.infolist())
+        if unpacked > (limit := min(MAX_UNPACKED_BYTES, MAX_EXPANSION * (path.stat().st_size + 10_000))):
+            raise InputError(f"the workbook unpacks to more than its limit of {limit:,} bytes")
+        longest_text = text_cells = 0
         for member in archive.infolist():
-            if _cells_spanned(archive, member) > MAX_CELLS:
+            content = archive.read(member)
+            if _cells_spanned(content) > MAX_CELLS:
                 raise InputError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells; save it as CSV")
+            # A text that is stored once is copied into every cell that has it.
+            text_cells += content.count(b't="s"')
+            if "sharedstrings" in member.filename.lower():
+                longest_text = max(map(len, content.split(b"</si>")))
+        if longest_text * text_cells > 4 * MAX_UNPACKED_BYTES:
+            raise InputError("the workbook has too many cells of long text; save it as CSV")
 
 
-def _cells_spanned(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
-    rows, columns, block = 0, {b""}, b""
-    with archive.open(member) as file:
-        while more := file.read(1 << 20):
-            block = block[-40:] + more
-            places = _PLACE.findall(block)
-            columns.update(letters for letters, _ in places)
-            rows = max([rows, *(int(digits) for letters, digits in places if letters)])
+def _cells_spanned(content: bytes) -> int:
+    rows, columns = 0, {b""}
+    for start in range(0, len(content), _BLOCK):
+        places = _PLACE.findall(content, start, start + _BLOCK + 40)
+        columns.update(letters for letters, _ in places)
+        rows = max([rows, *(int(digits) for letters, digits in places if letters)])
     widths = (sum((c - 64) * 26**i for i, c in enumerate(reversed(letters.upper()))) for letters in columns)
     return rows * int(max(widths))
 
