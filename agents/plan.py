@@ -122,7 +122,8 @@ def _settings(site: Site) -> Settings:
         hint = nearest(chosen, METHODS)
         raise InputError(f"forecast.method: no method {chosen!r}{hint}; choose from {', '.join(METHODS)}")
     found = {}
-    for name, table in ({chosen: {}} | (site.forecast.model_extra or {})).items():
+    tables: dict[str, Any] = {chosen: {}, **(site.forecast.model_extra or {})}
+    for name, table in tables.items():
         if name not in METHODS:
             raise InputError(f"forecast: unknown key {name!r}{nearest(name, METHODS)}")
         try:

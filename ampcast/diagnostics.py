@@ -155,8 +155,7 @@ def gains_over_persistence(
 def _design(parts: Doubles, steps: Ints, per_day: int, order: int) -> tuple[Ints, Doubles]:
     """The rows that are known with all their lags, and for each: 1, two daily harmonics, the lags."""
     rows = np.arange(order, len(parts))
-    known = np.isfinite(parts).all(axis=1)
-    rows = rows[known[rows[:, None] - np.arange(order + 1)].all(axis=1)]
+    rows = rows[np.isfinite(parts)[rows[:, None] - np.arange(order + 1)].all(axis=(1, 2))]
     phase = 2 * np.pi * (steps[rows] % per_day) / per_day
     cycle = [wave(harmonic * phase) for harmonic in (1, 2) for wave in (np.cos, np.sin)]
     lags = [parts[rows - lag] for lag in range(1, order + 1)]

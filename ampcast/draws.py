@@ -58,7 +58,7 @@ def whitened_scores(orders: Ints) -> Doubles:
     """Iman and Conover's M Q⁻ᵀ: van der Waerden scores in these orders, with no correlation left."""
     scores = normal_scores(midpoints(orders.shape[-1]))[orders]
     products = scores @ np.swapaxes(scores, -1, -2) / orders.shape[-1]
-    return np.linalg.solve(np.linalg.cholesky(products), scores)
+    return np.asarray(np.linalg.solve(np.linalg.cholesky(products), scores), np.float64)
 
 
 def iman_conover(whitened: Doubles, rank_correlation: Doubles) -> Ints:

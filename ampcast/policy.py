@@ -29,7 +29,8 @@ class Policy:
         """The cap is rounded down to the 0.1 A that is published."""
         if self._cap is None:
             return limits
-        return np.minimum(limits, np.floor(static * (10 * self._cap))[:, None] / 10)
+        capped: Floats = np.minimum(limits, np.floor(static * (10 * self._cap))[:, None] / 10)
+        return capped
 
     def limits(self, outlook: Outlook, observation: Observation, static: Floats) -> Floats:
         least = _least(outlook.joint)

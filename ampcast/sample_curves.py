@@ -1,16 +1,27 @@
-"""Quantile curves of samples that must not be smoothed."""
+"""Reads quantile curves off samples."""
 
 import numpy as np
 
 from ampcast.curves import GRID, smoothed_curves
-from ampcast.kernels import Flags, Floats
+from ampcast.kernels import Flags, Floats, f32, kernel
 
 
 def plain_curves(samples: Floats) -> Floats:
-    """(series, leads, samples) → their order statistics at GRID; all NaN where any sample is."""
-    ordered = np.sort(samples, axis=2)
-    curves: Floats = ordered.take((GRID * samples.shape[2] - 1e-6).astype(np.intp), axis=2)
-    curves[np.isnan(ordered[:, :, -1])] = np.nan
+    """(..., samples) → (..., GRID) quantiles, all NaN where a sample is. Sorts `samples` in place."""
+    samples.sort(axis=-1)
+    return _read_sorted(samples.reshape(-1, samples.shape[-1])).reshape(*samples.shape[:-1], len(GRID))
+
+
+@kernel
+def _read_sorted(samples: Floats) -> Floats:
+    curves, count = np.empty((len(samples), len(GRID)), f32), samples.shape[1]
+    for level in range(len(GRID)):
+        place = min(max(GRID[level] * count - 0.5, 0.0), count - 1.0)
+        below = min(int(place), count - 2)
+        for row in range(len(samples)):
+            lower, upper = samples[row, below], samples[row, below + 1]
+            between = min(lower + f32(place - below) * (upper - lower), upper)
+            curves[row, level] = np.nan if np.isnan(samples[row, count - 1]) else between
     return curves
 
 

@@ -138,7 +138,7 @@ class SampledSecurity:
         if self.running["refit_failed"][0]:
             found.append(("degraded", "refit_failed"))
         worst: tuple[Status, ...] = ("stale", "warming_up", "degraded")
-        status = next((s for s in worst if any(s == other for other, _ in found)), "ok")
+        status: Status = next((s for s in worst if any(s == other for other, _ in found)), "ok")
         return status, list(dict.fromkeys(reason for _, reason in found))
 
 

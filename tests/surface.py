@@ -9,6 +9,9 @@ import orjson
 import ampcast
 from stream.cli import COMMANDS, cli
 from stream.documents import documents
+from stream.monitor import Monitor
+from stream.monitor.routes import Routes
+from tests.known_messages import make_site
 from tests.support import ROOT
 
 FIXTURE = ROOT / "tests/fixtures/surface.txt"
@@ -44,6 +47,13 @@ def flags():
             )
 
 
+def web():
+    monitor = Monitor(make_site(["east"]))
+    yield from (f"route {r.canonical}" for r in Routes(monitor, None, True).application().router.resources())
+    names = (family.name for family in monitor.metrics.registry.collect())
+    yield from (f"metric {name}" for name in names if name.startswith("ampcast_"))
+
+
 def fields(path, schema, definitions):
     if "$ref" in schema:
         schema = definitions[schema["$ref"].rpartition("/")[2]]
@@ -62,7 +72,7 @@ def fields(path, schema, definitions):
 
 
 def surface():
-    lines = {*python_api(), *flags()}
+    lines = {*python_api(), *flags(), *web()}
     for name, content in documents().items():
         if name.endswith(".schema.json"):
             schema = orjson.loads(content)

@@ -19,7 +19,7 @@ def drifted(scores: Floats, per_hour: int, newest_hours: int) -> bool:
     for line in range(scores.shape[1]):
         detector = PageHinkley(min_instances=12, delta=0.3, threshold=5, mode="up")
         for hour in np.flatnonzero(known[:, line]).tolist():
-            detector.update(float(hourly[hour, line]))  # type: ignore[no-untyped-call]
+            detector.update(float(hourly[hour, line]))
             if detector.drift_detected and hour >= len(hourly) - newest_hours:
                 return True
     return False

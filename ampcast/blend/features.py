@@ -59,7 +59,7 @@ def _stations_of(rater: Rater, line: int) -> tuple[list[int], list[float]]:
 
 
 @inline
-def _accumulate(sums: Doubles, time: int, value: float) -> None:
+def _accumulate(sums: Doubles, time: int, value: np.float32) -> None:
     """Extend running totals of a series, and of how much of it is known, by one step."""
     known = not np.isnan(value)
     sums[time + 1, 0] = sums[time, 0] + (value if known else 0.0)

@@ -135,7 +135,7 @@ def predict(
             value = max(active[unit], f32(0)) if unit < HIDDEN else active[unit]
             for k in range(len(amounts)):
                 amounts[k] += value * output[line, unit, k]
-        for lead in range(curves.shape[1]):
+        for lead in range(offsets.shape[1]):
             curve = curves[line, lead]
             for level in range(len(curve)):
                 change = offsets[line, lead, level]

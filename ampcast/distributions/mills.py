@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from ampcast.kernels import Doubles, exp2, f32, inline
@@ -17,7 +18,8 @@ def _smooth_part(t: Doubles) -> Doubles:
     return smooth
 
 
-_SERIES = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_smooth_part, 19))
+_NODES = chebyshev.chebpts1(20)
+_SERIES = chebyshev.cheb2poly(chebyshev.chebfit(_NODES, _smooth_part(_NODES), 19))
 
 
 @inline

@@ -44,13 +44,14 @@ def series(offset: Doubles, kappa: Doubles) -> Doubles:
     rho = ratios[:, n]
     by_kappa = (ratios[:, n - 1] + ratios[:, n + 1]) / 2 - rho * ratios[:, 1:2]
     cos, sin = np.cos(np.outer(n, offset)), np.sin(np.outer(n, offset))
-    return (4 / np.pi) * np.array(
+    terms: Doubles = np.array(
         [
             np.pi**2 / 16 - (rho / n**2) @ cos + (rho**2 / n**2).sum(axis=1, keepdims=True) / 2,
             (rho / n) @ sin,
             (rho * by_kappa / n**2).sum(axis=1, keepdims=True) - (by_kappa / n**2) @ cos,
         ]
     )
+    return 4 / np.pi * terms
 
 
 def loss(mu: Floats, kappa: Floats, outcome: Floats) -> Floats:

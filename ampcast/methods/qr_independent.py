@@ -8,8 +8,9 @@ from ampcast.history import AIR, DIRECTION, SPEED, SUN, History, Setup
 from ampcast.kernels import Arrays, Floats, Ints
 from ampcast.methods.base import Method
 from ampcast.methods.qr_lags import QrSettings
-from ampcast.methods.qr_weather import WeatherRegressions, sample_curves
+from ampcast.methods.qr_weather import WeatherRegressions
 from ampcast.rater import Rater
+from ampcast.sample_curves import plain_curves
 
 
 class QrIndependent(Method):
@@ -36,7 +37,7 @@ class QrIndependent(Method):
         curves, order = self.weather.forecast(history, self.fitted), self.fitted["element_ranks"]
         drawn = joint_samples(curves.reshape(-1, *curves.shape[2:]), order.reshape(-1, *order.shape[2:]))
         air, speed, direction, sun = (drawn.reshape(order.shape)[e] for e in (AIR, SPEED, DIRECTION, SUN))
-        return sample_curves(self.rater.rate(air, speed, direction, sun, history.step, errors=self.fitted))
+        return plain_curves(self.rater.rate(air, speed, direction, sun, history.step, errors=self.fitted))
 
     def _element_ranks(
         self, history: History, fitted: Arrays, station: int, rng: np.random.Generator

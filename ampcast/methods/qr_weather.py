@@ -9,10 +9,11 @@ from ampcast.circular import angle_between
 from ampcast.curves import GRID, MEDIAN, midpoints, weights_at
 from ampcast.draws import ranks_of
 from ampcast.history import AIR, DIRECTION, SPEED, SUN, History, Setup
-from ampcast.kernels import Arrays, Doubles, Floats, f32, kernel
+from ampcast.kernels import Arrays, Doubles, Floats, kernel
 from ampcast.methods.qr_lags import LagRegression, QrSettings
 from ampcast.plausible import POSSIBLE
 from ampcast.rater import Rater
+from ampcast.sample_curves import plain_curves
 
 # Pairs of cosine and sine behind a direction's curve. A PIT only has to find its cell of eight or so.
 _PAIRS, _HINDCAST_PAIRS = 233, 34
@@ -90,25 +91,6 @@ class WeatherRegressions:
             yield pits[np.isfinite(air[1] + speed[1])[:, 0]]
 
 
-def sample_curves(samples: Floats) -> Floats:
-    """(..., samples) → (..., GRID) quantiles, all NaN where a sample is. Sorts `samples` in place."""
-    samples.sort(axis=-1)
-    return _read_sorted(samples.reshape(-1, samples.shape[-1])).reshape(*samples.shape[:-1], len(GRID))
-
-
-@kernel
-def _read_sorted(samples: Floats) -> Floats:
-    curves, count = np.empty((len(samples), len(GRID)), f32), samples.shape[1]
-    for level in range(len(GRID)):
-        place = min(max(GRID[level] * count - 0.5, 0.0), count - 1.0)
-        below = min(int(place), count - 2)
-        for row in range(len(samples)):
-            lower, upper = samples[row, below], samples[row, below + 1]
-            between = min(lower + f32(place - below) * (upper - lower), upper)
-            curves[row, level] = np.nan if np.isnan(samples[row, count - 1]) else between
-    return curves
-
-
 def _series(weather: Floats, element: int) -> Floats:
     values = weather[:, :, element, None]
     if element == DIRECTION:
@@ -124,7 +106,7 @@ def _direction(cosine: Floats, sine: Floats, pairs: int) -> tuple[Floats, Floats
     ys = (sine.reshape(-1, len(GRID)) @ second).reshape(xs.shape)
     turns = np.arctan2(ys, xs) - centre
     turns -= np.float32(2 * np.pi) * np.rint(turns / np.float32(2 * np.pi))
-    return centre, sample_curves(turns)
+    return centre, plain_curves(turns)
 
 
 @lru_cache(maxsize=2)

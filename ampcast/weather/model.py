@@ -195,7 +195,7 @@ def _forecast(
             inputs = lags(z, field, peers[station, field], orders[field], now, bridge)[0]
             term = spread_terms(series, z, station, field, spans[field], now)[0]
             term = fallbacks[station, field] if np.isnan(term) else term
-            for lead in range(found.shape[2]):
+            for lead in range(spreads.shape[2]):
                 slot = (step + 1 + lead) % trends.shape[2]
                 centre, sine = trends[station, field, slot], trends[station, SINE, slot]
                 for k in range(min(len(inputs), centres.shape[4])):

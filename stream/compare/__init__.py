@@ -16,10 +16,10 @@ from schemas.site import Site
 from stream.compare import entries, weather
 from stream.compare.entries import Entry
 from stream.compare.figures import block_days, method_figures, weather_figures
-from stream.processes import cores, run_jobs
 from stream.compare.tally import CENTRAL, Tally, tally_ratings, tally_weather
 from stream.compare.tape import Tape, Trial
 from stream.files import Feed
+from stream.processes import cores, run_jobs
 from stream.progress import progress
 
 FORMAT = 1

@@ -22,8 +22,8 @@ from schemas.messages import Message
 from schemas.site import Site
 from stream.compare import weather
 from stream.compare.entries import JOINT_SAMPLES, Entry
-from stream.processes import Advance
 from stream.files import Feed
+from stream.processes import Advance
 
 Records = NDArray[np.void]
 

@@ -94,7 +94,8 @@ class CarefulRecovery(Recovery):
         for tp in tps:
             if (destination[tp] or 0) > max(0, self.active_highwaters[tp]):
                 log.warning("%s:%d is shorter than the local copy, which is discarded", *tp)
-                _discard(self.tp_to_table[tp].data, tp.partition)
+                table: Any = self.tp_to_table[tp]
+                _discard(table.data, tp.partition)
                 destination[tp] = None
         await super()._build_offsets(consumer, tps, destination, title)
 

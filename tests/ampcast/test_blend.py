@@ -23,10 +23,14 @@ def test_the_network_learns_a_bent_centre_and_a_changing_spread():
     weights, scaling = network.initial(changes, rng), scaling_of(features)
     network.train(weights, np.zeros_like(weights), standardised(features, scaling), changes, 0)
     layers = [np.ascontiguousarray(layer) for layer in network.layers(weights[None])]
-    for bend, spread in [(-0.8, -0.6), (0.1, 0.6), (0.8, 0)]:
+    errors, blind_errors, blind = [], [], np.quantile(changes, [0.05, 0.5])
+    for bend, spread in rng.uniform(-1, 1, (100, 2)):
         curve = predict(np.float32([[[0, bend, spread]]]), scaling[None], np.float32([1]), *layers)[0, 0]
-        truth = stats.norm(2 * abs(bend), 1 + 0.5 * spread)
-        assert curve[[P5, MEDIAN]] == pytest.approx(truth.ppf([0.05, 0.5]), abs=0.35)  # shrunk
+        truth = stats.norm(2 * abs(bend), 1 + 0.5 * spread).ppf([0.05, 0.5])
+        errors.append(curve[[P5, MEDIAN]] - truth)
+        blind_errors.append(blind - truth)
+    # Weight decay shrinks the fit, so it explains most of each quantile's variation, and not all.
+    assert (np.square(errors).mean(axis=0) < 0.15 * np.square(blind_errors).mean(axis=0)).all()
 
 
 def test_features_in_training_are_those_at_forecast_time():

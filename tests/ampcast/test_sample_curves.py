@@ -7,8 +7,8 @@ from ampcast.sample_curves import plain_curves, rating_curves
 def test_plain_curves_are_numpys_quantiles():
     samples = np.random.default_rng(0).gamma(2, 100, (2, 3, 777)).astype(np.float32)
     samples[1, 1, 5] = np.nan
-    expected = np.quantile(samples, GRID, axis=2, method="inverted_cdf").transpose(1, 2, 0)
-    np.testing.assert_array_equal(plain_curves(samples), expected)
+    expected = np.quantile(samples, GRID, axis=2, method="hazen").transpose(1, 2, 0)
+    np.testing.assert_allclose(plain_curves(samples), expected, rtol=1e-5)
 
 
 def test_only_an_interpolated_line_keeps_its_heap_of_calms_sharp():

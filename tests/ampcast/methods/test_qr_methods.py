@@ -15,7 +15,6 @@ from ampcast.methods.qr_copula import QrCopula
 from ampcast.methods.qr_independent import QrIndependent
 from ampcast.methods.qr_normal import QrNormal
 from ampcast.methods.qr_rating import QrRating
-from ampcast.methods.qr_weather import sample_curves
 from ampcast.network import Line, Span, Station
 from ampcast.physics.conductor import CATALOGUE
 from ampcast.rater import Rater
@@ -194,10 +193,3 @@ def test_one_lead_has_a_density_too(kind):
     history = with_scores(history_of(rater, history.weather.last(STEPS), setup=setup), ClaytonCopula(1, 1))
     density = fit(kind, rater, history, setup).joint_density(history, 0, np.arange(3000.0)[:, None])
     assert density.sum() == pytest.approx(1, abs=0.01)
-
-
-def test_sample_curves_match_numpy_and_pass_on_a_missing_sample():
-    samples = np.random.default_rng(2).random((2, 100), np.float32)
-    samples[1, 7] = np.nan
-    expected = np.quantile(samples, GRID, axis=1, method="hazen").T
-    assert sample_curves(samples) == pytest.approx(expected, nan_ok=True)

@@ -15,9 +15,9 @@ from schemas.errors import InputError
 from stream.compare import compare
 from stream.compare.entries import choose_methods
 from stream.compare.page import page
-from stream.processes import run_jobs
 from stream.compare.words import verdict
 from stream.files import open_feed
+from stream.processes import run_jobs
 from stream.simulation import write_demo
 from stream.sites import load_site
 from tests.support import ampcast
