@@ -59,8 +59,8 @@ _BINS = 256
 def smoothed_curves(samples: Floats) -> Floats:
     """(series, leads, samples) → curves of their Gaussian kernel density estimates, none below 0.
 
-    The bandwidth is Silverman's. Samples are binned first, so that nothing is sorted. A NaN among
-    the samples gives a curve of NaN.
+    The bandwidth shrinks as n^(−1/3), as suits quantiles; a density's n^(−1/5) would widen the tails.
+    Samples are binned first, so that nothing is sorted. A NaN among them gives a curve of NaN.
     """
     count = samples.shape[2]
     curves = np.empty((samples.shape[0], samples.shape[1], len(GRID)), np.float32)
@@ -88,7 +88,7 @@ def smoothed_curves(samples: Floats) -> Floats:
                 counts[_BINS + bins[k]] += f32(1)
             _read_quantiles(counts[_BINS : 2 * _BINS], curve)
             spread = min(_BINS / 11, (curve[MEDIAN + 5] - curve[MEDIAN - 5]) / 1.349)
-            bandwidth = max(0.9 * spread * count**-0.2, 0.05)
+            bandwidth = max(1.3 * spread * count ** (-1 / 3), 0.05)
             reach = int(3.5 * bandwidth)
             density[:] = 0
             for shift in range(-reach, reach + 1):

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import cache
 
 import linerate
 import numpy as np
@@ -98,7 +97,6 @@ def by_kernel(standard: str) -> Callable[[], np.ndarray]:
     return lambda: rater.rate(air, speed, direction, sun, 0)
 
 
-@cache
 def seconds_per_sample(peer: Callable[[int], Callable[[], np.ndarray]]) -> float:
     """At the batch size that suits the peer best."""
     return min(seconds_per_call(peer(count)) / count for count in BATCHES)

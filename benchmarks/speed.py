@@ -13,16 +13,16 @@ STEPS, LEADS, SAMPLES = 52_704, 6, 2000
 
 
 def year(scratch: Path) -> None:
-    """The peer is timed on a tenth of the year's samples around each replay, so that both see one machine."""
+    """The peer is timed before and after each replay, so that both see the machine in one state."""
     weather, site, rows = data("data/lyngby_2016.csv.gz"), data("sites/lyngby.toml"), []
     start = scratch / "start.csv"
     start.write_bytes(b"\n".join(gzip.decompress(weather.read_bytes()).splitlines()[:1000]))
     for method in ("ar-ch", "blend"):
         options = ("--site", site, "--out", scratch / "out", "--method", method)
         run("replay", start, *options)  # compiles the kernels, if nothing has yet
-        peer = linerate_seconds(STEPS // 20, LEADS, SAMPLES)
+        peer = linerate_seconds(STEPS, LEADS, SAMPLES)
         cost = run("replay", weather, *options)
-        peer = (peer + linerate_seconds(STEPS // 20, LEADS, SAMPLES)) * STEPS / (2 * (STEPS // 20))
+        peer = min(peer, linerate_seconds(STEPS, LEADS, SAMPLES))
         rows.append([method, cost.cpu_s, peer, peer / cost.cpu_s, cost.peak_mb])
     print_table(["lyngby year", "CPU s", "linerate CPU s", "times faster", "peak MB"], rows)
 

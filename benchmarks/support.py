@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -34,11 +35,14 @@ def run(*arguments: object, cores: int | None = 1) -> Cost:
             os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
 
     start = time.perf_counter()
-    process = subprocess.Popen([*AMPCAST, *map(str, arguments)], stdout=subprocess.DEVNULL, preexec_fn=pin)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"ampcast {arguments[0]} exited with {process.returncode}")
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen([*AMPCAST, *map(str, arguments)], stdout=log, stderr=log, preexec_fn=pin)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        log.seek(0)
+        printed = log.read()
+    if process.returncode or "Warning" in printed or "Traceback" in printed:
+        sys.exit(f"{printed}\nampcast {arguments[0]} warned or failed, with exit {process.returncode}")
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024)
 
 

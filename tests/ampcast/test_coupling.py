@@ -59,7 +59,7 @@ def test_stations_draws_are_tied_as_their_residuals_are():
 def test_smoothed_curves_match_scipys_kernel_density():
     samples = stats.gamma(6, 500, 60).ppf(midpoints(2000))
     spread = min(samples.std(), stats.iqr(samples) / 1.349)
-    density = stats.gaussian_kde(samples, 0.9 * spread / samples.std() * 2000**-0.2)
+    density = stats.gaussian_kde(samples, 1.3 * spread / samples.std() * 2000 ** (-1 / 3))
     curve = smoothed_curves(samples.astype(np.float32)[None, None])[0, 0]
     assert [density.integrate_box_1d(-np.inf, quantile) for quantile in curve] == pytest.approx(
         GRID, abs=0.002
