@@ -36,7 +36,8 @@ def main(arguments: list[str]) -> int:
     command = arguments[0] if arguments else ""
     install(EXTRAS.get(command, ""))
     if command == "test":
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        shared_out = ["-n", "auto", "--maxprocesses", "8", "--dist", "worksteal"]
+        return subprocess.call([str(PYTHON), "-m", "pytest", *shared_out, *arguments[1:]], cwd=ROOT)
     return subprocess.call([str(PYTHON), "-P", "-m", "stream", *arguments])
 
 

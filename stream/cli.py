@@ -1,5 +1,6 @@
 """The `ampcast` command. A subcommand's module is imported only when it runs, so that help is instant."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -50,6 +51,8 @@ def main() -> None:
     # The matrices are small, so threads only cost time; and their number could change a sum's last bit.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows code page has no Ω
     try:
         code = cli(prog_name="ampcast", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -1,4 +1,5 @@
 import csv
+import os
 import re
 import signal
 import subprocess
@@ -34,7 +35,8 @@ def test_the_weather_has_daily_cycles_calms_and_strong_winds(tmp_path):
 
 
 def test_the_demo_scores_a_site_that_is_sometimes_insecure(tmp_path):
-    said = ampcast("demo", "--out", tmp_path, "--days", 8, *QUICK).stdout
+    narrow = os.environ | {"PYTHONIOENCODING": "ascii"}  # its summary has Ω, which must not stop it
+    said = ampcast("demo", "--out", tmp_path, "--days", 8, *QUICK, env=narrow).stdout
     scores = orjson.loads((tmp_path / "scores.json").read_bytes())
     assert "Simulated" in said and str(tmp_path / "report.html") in said
     assert len(scores["lines"]) == 3 and scores["ratings"]["capacity_gain"] > 0
