@@ -40,11 +40,12 @@ def _ratings(scores: dict[str, Any]) -> list[str]:
     if not ratings["n"]:
         return [*sentences, _unscored("rating", ratings)]
     gain = _against(ratings["capacity_gain"], "above", "below")
+    risk = f"Risk: the rating fell below the limit {percent(ratings['limit_undercut'])} of the time"
+    if isfinite(ratings["horizon_limit_undercut"]):
+        risk += f", and below the horizon limit {percent(ratings['horizon_limit_undercut'])}"
     sentences += [
         f"Capacity: the limit was on average {gain} the static rating.",
-        f"Risk: the rating fell below the limit {percent(ratings['limit_undercut'])} of the time, and below "
-        f"the horizon limit {percent(ratings['horizon_limit_undercut'])}; the policy allows "
-        f"{percent(scores['risk'])}.",
+        f"{risk}; the policy allows {percent(scores['risk'])}.",
     ]
     if isfinite(ratings["crps_skill"]):
         error = _against(ratings["crps_skill"], "less", "more")
