@@ -25,6 +25,7 @@ from ampcast.jdan.held_out import judge, persistence_omega, reliability
 from ampcast.jdan.initial import initial_weights
 from ampcast.jdan.model import SecurityModel
 from benchmarks.margin_rivals import copula_outcomes, kernel_density_outcomes
+from benchmarks.methods import means, tool
 from benchmarks.support import data, print_table, run
 from schemas.site_rules import parse_site
 from schemas.telemetry import parse_time
@@ -94,6 +95,20 @@ def compare(name: str, folder: Path) -> None:
     header = [name, "reliability deviation %, all leads", "first lead", "last lead", "log score"]
     table.append(["sampled", "", "", "", "", *omega_scores(sampled)])
     print_table([*header, "Brier score", "Brier skill", "calibration"], table)
+    if with_rivals:
+        replayed(history, folder, site_path, files[0])
+
+
+def replayed(history: list[object], folder: Path, site: Path, flows: Path) -> None:
+    """The messages themselves, by the independent scorer, from the day after validation ends."""
+    model = ["--set", "security.method=jdan", "--set", f"security.model={folder / 'jdan'}"]
+    run("replay", *history, *model, "--out", folder / "learned")
+    rows = []
+    for name in ("learned", "sampled"):
+        leads = tool("score_security").score(site, flows, folder / name / "security.jsonl", None, 95)
+        mean = means(leads)
+        rows.append([name, mean["brier_skill"], mean["calibration"], max(k["calibration"] for k in leads)])
+    print_table(["from day 95", "Brier skill", "calibration", "at the worst lead"], rows)
 
 
 def step_costs(gates: int) -> list[float]:

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import tomllib
 import zlib
+from collections import Counter
 from datetime import datetime, timedelta
 from importlib import import_module
 from pathlib import Path
@@ -36,6 +37,7 @@ STRIDE = 7
 TABLES = (
     ("crps_skill", "calm_skill", "p5_skill", "rmse_gain", "gain_below_static", "gain_low_fifth", "cpu_s"),
     ("issued", "below_p1", "below_p5", "below_p5_calm", "reliability", "below_limit", "below_horizon"),
+    ("over_static", "copulas"),
     ("energy", "energy_shuffled", "variogram", "variogram_shuffled", "below_least", "below_least_shuffled"),
 )
 PAPERS_TABLE = ("crps_first_a", "crps_a", "rmse_gain_first", "mape", "coverage_90", "width_90_a")
@@ -85,9 +87,11 @@ class Truth:
 
 def limit_scores(path, truth):
     """Per line, from ratings.jsonl, over the forecasts whose whole horizon was observed."""
-    kept = {line: [] for line in truth.latest}
+    kept, copulas = {line: [] for line in truth.latest}, {line: Counter() for line in truth.latest}
     with path.open("rb") as file:
         for message in map(orjson.loads, file):
+            if "bic" in message.get("fit", ()):
+                copulas[message["line"]][message["fit"]["copula"]] += 1
             index = truth.index(message["issued_at"])
             if index >= truth.start and message["quantiles_a"]:
                 quantiles = [(lead[1], lead[10], lead[-2]) for lead in message["quantiles_a"]]
@@ -105,9 +109,10 @@ def limit_scores(path, truth):
         found[line] = {
             "below_limit": np.mean(actual < limit[known]),
             "below_horizon": np.mean(actual.min(axis=1) < horizon_limit[known]),
-            "share_below_static": weak.mean(),
+            "over_static": limit.mean() / static.mean() - 1,
             "gain_below_static": scores.rmse_gain(ours[weak].sum(), theirs[weak].sum()),
             "gain_low_fifth": scores.rmse_gain(ours[lowest].sum(), theirs[lowest].sum()),
+            "copulas": ", ".join(f"{name} {n}" for name, n in copulas[line].most_common()),
             "mape": np.mean(np.abs(median - actual)[actual > 0] / actual[actual > 0]),
             "coverage_90": scores.covered(low, high, actual).mean(),
             "width_90_a": np.mean(high - low),
