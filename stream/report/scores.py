@@ -20,6 +20,7 @@ def collect_scores(site: Site, boards: Sequence[Scoreboard], rejected: Counter[s
     lines = [(b.zone, name, line) for b in boards for name, line in b.lines.items() if line.statuses]
     zones = [(b.zone, b.security) for b in boards if b.security and b.security.statuses]
     ledgers = [entry[-1] for entry in lines] + [entry[-1] for entry in zones]
+    interpolated = {line.id: any(span.station is None for span in line.spans) for line in site.lines}
     return {
         "schema": SCHEMA,
         "site": site.name,
@@ -31,7 +32,7 @@ def collect_scores(site: Site, boards: Sequence[Scoreboard], rejected: Counter[s
         "levels": LEVELS.tolist(),
         "margin_edges": MARGIN_EDGES.tolist(),
         "ratings": _pooled([line for _, _, line in lines], site) if lines else None,
-        "lines": [{"zone": zone, "line": name} | line.figures() for zone, name, line in lines],
+        "lines": [{"zone": zone, "line": name, "interpolated": interpolated[name]} | line.figures() for zone, name, line in lines],
         "security": [{"zone": zone} | security.figures() for zone, security in zones],
         "rejected": dict(sorted(rejected.items(), key=lambda item: (-item[1], item[0]))),
     }

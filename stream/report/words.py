@@ -50,6 +50,11 @@ def _ratings(scores: dict[str, Any]) -> list[str]:
     if isfinite(ratings["crps_skill"]):
         error = _against(ratings["crps_skill"], "less", "more")
         sentences.append(f"Skill: {error} error (CRPS) than persistence.")
+    if estimated := sum(line["interpolated"] for line in scores["lines"]):
+        sentences.append(
+            f"Spans with no station leave the true rating of {_count(estimated, 'line')} unknown. The "
+            "scores are against an estimate, so they understate both the risk and the skill there."
+        )
     return sentences
 
 

@@ -3,6 +3,7 @@ from collections import Counter
 import orjson
 import pytest
 
+from schemas.site_rules import parse_site
 from stream.report import write_report
 from stream.scoreboard import Scoreboard
 from tests.browser import HOSTILE, PHONE, open_page, overflows
@@ -27,6 +28,14 @@ def test_the_summary_words_the_scores(tmp_path):
     assert f"below the limit {100 * scores['ratings']['limit_undercut']:.1f} %" in summary
     assert f"{100 * scores['ratings']['capacity_gain']:.1f} % above the static" in summary
     assert "2 late" in summary and scores["rejected"] == {"late": 2}
+    assert "estimate" not in summary
+
+
+def test_the_summary_warns_of_scores_against_interpolated_weather(tmp_path):
+    site = make_site().model_dump(exclude_none=True)
+    site["lines"][0]["spans"][2] = {"id": "c", "azimuth_deg": 0, "latitude": 50.1, "longitude": 0}
+    summary, scores = report(tmp_path, parse_site(site), [rating(*pair) for pair in enumerate(process(300))])
+    assert "true rating of 1 line unknown" in summary and scores["lines"][0]["interpolated"]
 
 
 @pytest.mark.parametrize(
