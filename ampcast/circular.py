@@ -6,14 +6,6 @@ from ampcast.kernels import Doubles
 from ampcast.scores import Reals
 
 
-def circular_mean(angles: Reals) -> float:
-    """The direction of the mean unit vector, from 0 to 2π. NaN is passed over; NaN if all are."""
-    known = angles[np.isfinite(angles)].astype(np.float64)
-    if not len(known):
-        return np.nan
-    return float(np.arctan2(np.sin(known).sum(), np.cos(known).sum()) % (2 * np.pi))
-
-
 def angle_between(angles: Reals, origin: Reals | float) -> Reals:
     """The signed angle from `origin`, from −π to π."""
     turned: Reals = (angles - origin + np.pi) % (2 * np.pi) - np.pi

@@ -12,7 +12,7 @@ from ampcast.network import Line, Station
 from ampcast.physics.balance import EQUATIONS, Conditions, steady_rating
 from ampcast.physics.units import Standard
 from ampcast.spans.between import Between
-from ampcast.spans.daylight import level_clear_sky
+from ampcast.spans.clear_sky import level_clear_sky
 from ampcast.spans.observed import observed_ratings
 from ampcast.spans.sampled import lower_to_sections
 from ampcast.spans.sections import sections_of

@@ -8,7 +8,6 @@ Quantity: TypeAlias = Any
 Ampere: TypeAlias = Quantity
 Celsius: TypeAlias = Quantity
 JoulePerMetreKelvin: TypeAlias = Quantity
-Kelvin: TypeAlias = Quantity
 KilogramPerCubicMetre: TypeAlias = Quantity
 Metre: TypeAlias = Quantity
 MetrePerSecond: TypeAlias = Quantity

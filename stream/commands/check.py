@@ -11,9 +11,9 @@ from schemas.site import Line, Site
 from stream.commands.options import FILE, set_option
 from stream.files.text import read_document
 from stream.model_files import read_model
-from stream.site_draft import PLACEHOLDER
 from stream.sites import load_site
-from stream.towers import offset_km
+from stream.sites.draft import PLACEHOLDER
+from stream.sites.towers import offset_km
 
 _FAR_KM = 50
 _SHOWN = 20

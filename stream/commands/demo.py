@@ -15,7 +15,7 @@ from stream.sites import load_site
 @click.command("demo")
 @click.option(
     "--out",
-    default="demo-out",
+    default="demo",
     show_default=True,
     type=click.Path(file_okay=False, path_type=Path),
     help="Where the simulated files, the messages and the report go.",

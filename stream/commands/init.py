@@ -10,7 +10,7 @@ from schemas.errors import InputError
 from stream.commands.options import reader_options
 from stream.files import ReadOptions
 from stream.files.opening import rereadable
-from stream.site_draft import PLACEHOLDER, draft_site
+from stream.sites.draft import PLACEHOLDER, draft_site
 
 
 @click.command()

@@ -32,7 +32,10 @@ def collect_scores(site: Site, boards: Sequence[Scoreboard], rejected: Counter[s
         "levels": LEVELS.tolist(),
         "margin_edges": MARGIN_EDGES.tolist(),
         "ratings": _pooled([line for _, _, line in lines], site) if lines else None,
-        "lines": [{"zone": zone, "line": name, "interpolated": interpolated[name]} | line.figures() for zone, name, line in lines],
+        "lines": [
+            {"zone": zone, "line": name, "interpolated": interpolated[name]} | line.figures()
+            for zone, name, line in lines
+        ],
         "security": [{"zone": zone} | security.figures() for zone, security in zones],
         "rejected": dict(sorted(rejected.items(), key=lambda item: (-item[1], item[0]))),
     }

@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ampcast.circular import angle_between, circular_mean, linear_circular, ranks
+from ampcast.circular import angle_between, linear_circular, ranks
 
 
-def test_mean_and_ranks_agree_with_scipy():
+def test_ranks_agree_with_scipy():
     angles = np.random.default_rng(0).vonmises(-0.2, 2, 200).round(1)
-    assert circular_mean(np.append(angles, np.nan)) == pytest.approx(stats.circmean(angles))
-    assert np.isnan(circular_mean(np.array([np.nan])))
     assert np.array_equal(ranks(angles), stats.rankdata(angles))
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from schemas.errors import InputError
 from stream.sites import load_site, read_site
-from stream.towers import offset_km
+from stream.sites.towers import offset_km
 from tests.support import shared
 
 SITE = """name = "Süd"

@@ -14,7 +14,7 @@ from schemas.messages import TOPICS
 from schemas.site import Site
 from stream.files import Feed
 from stream.processes import Advance, run_jobs
-from stream.replay_zones import OutputFiles, Played, Player
+from stream.replay.player import OutputFiles, Played, Player
 
 _BATCH = struct.Struct(f"<qI{len(TOPICS)}q")  # time, zone's number, and how far each topic's file has come
 

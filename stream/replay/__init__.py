@@ -10,10 +10,10 @@ from schemas.site import Site
 from stream.files import Feed
 from stream.processes import cores
 from stream.progress import progress
-from stream.replay_parallel import play_in_processes
-from stream.replay_zones import OutputFiles, Player
+from stream.replay.parallel import play_in_processes
+from stream.replay.player import OutputFiles, Player
+from stream.replay.state_folder import read_records, write_records
 from stream.report import write_report
-from stream.state_folder import read_records, write_records
 
 PARALLEL_READINGS = 20_000  # with fewer, starting the processes takes longer than it saves
 

@@ -10,7 +10,7 @@ from schemas.errors import InputError, nearest
 from schemas.site import Site
 from schemas.site_rules import parse_site
 from stream.files.text import blaming, read_document
-from stream.towers import read_spans
+from stream.sites.towers import read_spans
 
 _PATH_KEYS = (("security", "model"), ("kafka", "ca_file"), ("kafka", "cert_file"), ("kafka", "key_file"))
 _KEY_PART = re.compile(r'"([^"]*)"|([^."\[\]]+)')
