@@ -7,7 +7,7 @@ whose margins are calmer, or less alike, than any that it was trained on.
 import numpy as np
 
 from ampcast.jdan.design import Design
-from ampcast.kernels import Arrays, Doubles
+from ampcast.kernels import Arrays, Doubles, Ints, kernel
 
 LAGS = 2
 RIDGE = 50.0
@@ -24,7 +24,7 @@ def error_shapes(design: Design) -> dict[str, tuple[int, ...]]:
 
 
 def fit_errors(design: Design, scales: Arrays, series: Doubles) -> Arrays:
-    lags, changes = _regression(design, scales, series)
+    lags, changes = _regression(series, scales["step_scale"], scales["lead_scale"])
     known = np.isfinite(lags).all(axis=1) & np.isfinite(changes).all(axis=(1, 2))
     lags, changes = lags[known], changes[known]
     moments = lags.T @ lags + RIDGE * np.eye(lags.shape[1])
@@ -36,37 +36,71 @@ def fit_errors(design: Design, scales: Arrays, series: Doubles) -> Arrays:
     return {"error_lags": coefficients, "error_covariance": covariance, "error_whitener": whitener}
 
 
-def recent_spread(design: Design, scales: Arrays, series: Doubles, hours: Doubles) -> tuple[Doubles, Doubles]:
+def recent_spread(
+    design: Design, scales: Arrays, series: Doubles, rows: Ints, hours: Doubles
+) -> tuple[Doubles, Doubles]:
     """For each issue and lead: the covariance's square root, and each margin's spread given the others.
 
-    `hours` (issues, rows) is each row's age at each issue; infinite for rows that it may not see.
+    `hours` holds the ages of the rows that an issue looks back on, its own first.
     """
-    lags, changes = _regression(design, scales, series)
-    by_issue = changes - (lags @ scales["error_lags"]).reshape(changes.shape)
-    errors = np.full((design.leads, len(series), design.gates), np.nan)  # by the row that reveals them
-    for lead in range(1, design.leads + 1):
-        errors[lead - 1, lead:] = by_issue[:-lead, lead - 1]
-    white = np.square(errors @ scales["error_whitener"]).mean(axis=2)
-    known = np.isfinite(white)
-    errors = np.where(known[..., None], errors / np.sqrt(1 + white / ORDINARY)[..., None], 0)
+    lags, changes = _regression(series, scales["step_scale"], scales["lead_scale"])
+    errors = changes - (lags @ scales["error_lags"]).reshape(changes.shape)
     memory, prior = np.exp(-hours / MEMORY_HOURS), PRIOR_HOURS * 60 / design.step_minutes
-    sums = np.stack([(errors.swapaxes(1, 2) * weights) @ errors for weights in memory])
-    covariance = (sums + prior * scales["error_covariance"]) / (memory @ known.T + prior)[..., None, None]
-    variances, axes = _principal(covariance)
+    usual = scales["error_whitener"], scales["error_covariance"]
+    variances, axes = _principal(_covariances(errors, rows, memory, prior, *usual))
     root = (axes * np.sqrt(variances)[..., None, :]) @ axes.swapaxes(-1, -2)
     return root, 1 / np.sqrt((axes**2 / variances[..., None, :]).sum(axis=-1))
 
 
-def _regression(design: Design, scales: Arrays, series: Doubles) -> tuple[Doubles, Doubles]:
+@kernel
+def _covariances(
+    errors: Doubles, rows: Ints, memory: Doubles, prior: float, whitener: Doubles, usual: Doubles
+) -> Doubles:
+    """(issues, leads, gates, gates), from the (rows, leads, gates) errors whose outcome each issue knows."""
+    count, leads, gates = errors.shape
+    weights = np.empty((count, leads))
+    for row in range(count):
+        for lead in range(leads):
+            squares = 0.0
+            for j in range(gates):
+                white = 0.0
+                for i in range(gates):
+                    white += errors[row, lead, i] * whitener[lead, i, j]
+                squares += white * white
+            weights[row, lead] = 1 / (1 + squares / (gates * ORDINARY))
+    found = np.zeros((len(rows), leads, gates, gates))
+    for issue in range(len(rows)):
+        for lead in range(leads):
+            sums, total = found[issue, lead], prior
+            for age in range(min(len(memory), rows[issue] - lead)):
+                row = rows[issue] - age - lead - 1
+                if not np.isnan(weights[row, lead]):
+                    total += memory[age]
+                    for i in range(gates):
+                        weighted = memory[age] * weights[row, lead] * errors[row, lead, i]
+                        for j in range(gates):
+                            sums[i, j] += weighted * errors[row, lead, j]
+            for i in range(gates):
+                for j in range(gates):
+                    sums[i, j] = (sums[i, j] + prior * usual[lead, i, j]) / total
+    return found
+
+
+@kernel
+def _regression(series: Doubles, step_scale: Doubles, lead_scale: Doubles) -> tuple[Doubles, Doubles]:
     """At each row: the latest changes of all channels, and the margins' changes over each lead."""
-    count = len(series)
-    padded = np.full((LAGS + count + design.leads, design.channels), np.nan)
-    padded[LAGS : LAGS + count] = series
-    steps = np.clip(np.diff(padded, axis=0) / scales["step_scale"], -10, 10)
-    lags = np.concatenate([steps[lag : lag + count] for lag in range(LAGS)], axis=1)
-    margins = padded[LAGS:, : design.gates]
-    changes = np.stack([margins[lead : lead + count] for lead in range(1, design.leads + 1)], axis=1)
-    return lags, (changes - margins[:count, None]) / scales["lead_scale"]
+    (count, channels), (leads, gates) = series.shape, lead_scale.shape
+    lags, changes = np.full((count, LAGS * channels), np.nan), np.full((count, leads, gates), np.nan)
+    for row in range(count):
+        for lag in range(max(LAGS - row, 0), LAGS):
+            then = row - LAGS + lag
+            for k in range(channels):
+                step = (series[then + 1, k] - series[then, k]) / step_scale[k]
+                lags[row, lag * channels + k] = -10 if step < -10 else 10 if step > 10 else step
+        for lead in range(min(leads, count - 1 - row)):
+            for k in range(gates):
+                changes[row, lead, k] = (series[row + 1 + lead, k] - series[row, k]) / lead_scale[lead, k]
+    return lags, changes
 
 
 def _principal(covariance: Doubles) -> tuple[Doubles, Doubles]:

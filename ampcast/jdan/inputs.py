@@ -10,7 +10,7 @@ import numpy as np
 from ampcast.jdan import errors
 from ampcast.jdan.design import Design
 from ampcast.jdan.monotone import Array, warp
-from ampcast.kernels import Arrays, Doubles, Flags, Ints
+from ampcast.kernels import Arrays, Doubles, Flags, Ints, kernel
 
 DAYS = 7
 """How far back the usual change at a time of day is taken from."""
@@ -82,55 +82,85 @@ def complete(design: Design, series: Doubles) -> Flags:
 
 def read(design: Design, scales: Arrays, series: Doubles, rows: Ints, first_step: int) -> Inputs:
     """The inputs of forecasts issued at ascending, complete rows. None depends on a later row."""
-    usual = _soften(_usual_changes(design, series, rows) / scales["lead_scale"])
+    per_day = design.per_day
+    usual = _soften(_usual_changes(series, rows, per_day, design.leads, design.gates) / scales["lead_scale"])
     levels = 2 * np.tanh((series[rows] - scales["level_mean"]) / (2 * scales["level_scale"]))
-    angle = 2 * np.pi * ((first_step + rows) % design.per_day / design.per_day)
+    angle = 2 * np.pi * ((first_step + rows) % per_day / per_day)
 
-    reach = MEMORY_DAYS * design.per_day
-    start = max(0, int(rows[0]) - reach - design.leads - errors.LAGS)
+    hours = np.arange(MEMORY_DAYS * per_day) * design.step_minutes / 60
+    start = max(0, int(rows[0]) - len(hours) - design.leads - errors.LAGS)
     series, rows = series[start : rows[-1] + 1], rows - start
-    ages = rows[:, None] - np.arange(len(series))
-    hours = np.where((ages >= 0) & (ages < reach), ages * design.step_minutes / 60, np.inf)
-    changes = _soften(np.diff(series, axis=0, prepend=np.nan) / scales["step_scale"])
-    drift, volatility = _activity(changes, hours)
+    changes = _changes(series, scales["step_scale"])
+    drift, volatility = _activity(changes, rows, np.exp(-hours / MEMORY_HOURS[:, None]))
 
     # Against the last day's mean: a network that learns winter's own levels is biased all summer.
-    day = (hours < 24).astype(np.float64)
-    mean = day @ _or_zero(series) / (day @ np.isfinite(series))
     window = rows[:, None] + np.arange(1 - design.sizes.window, 1)
-    departures = _soften((series[window] - mean[:, None]) / scales["level_scale"])
+    departures = _soften((series[window] - _means(series, rows, per_day)[:, None]) / scales["level_scale"])
     recent = np.concatenate([departures, changes[window]], axis=2)
     trend = np.column_stack([np.cos(angle), np.sin(angle), drift])
-    root, own = errors.recent_spread(design, scales, series, hours)
+    root, own = errors.recent_spread(design, scales, series, rows, hours)
     return Inputs(recent, trend, volatility, levels, usual, root, own)
-
-
-def _activity(changes: Doubles, hours: Doubles) -> tuple[Doubles, Doubles]:
-    """Over each memory but the longest: the changes' drift, and their size against the longest one's."""
-    memory = np.exp(-hours[:, None] / MEMORY_HOURS[:, None])
-    counts, known = memory @ np.isfinite(changes), _or_zero(changes)
-    drift = memory @ known / np.sqrt(counts)
-    sizes = np.log(memory @ np.abs(known) / counts + 0.2)
-    return drift[:, :-1].reshape(len(hours), -1), (sizes[:, :-1] - sizes[:, -1:]).reshape(len(hours), -1)
-
-
-def _usual_changes(design: Design, series: Doubles, rows: Ints) -> Doubles:
-    starts = rows[:, None] - design.per_day * np.arange(1, DAYS + 1)
-    paths = _take(series[:, : design.gates], starts[..., None] + np.arange(design.leads + 1))
-    # Days that are missing count as no change, so that a few days do not speak as loudly as a week.
-    usual: Doubles = _or_zero(paths[:, :, 1:] - paths[:, :, :1]).mean(axis=1)
-    return usual
-
-
-def _take(series: Doubles, rows: Ints) -> Doubles:
-    return np.where(rows[..., None] >= 0, series[np.maximum(rows, 0)], np.nan)
-
-
-def _or_zero(x: Doubles) -> Doubles:
-    return np.where(np.isnan(x), 0, x)
 
 
 def _soften(x: Doubles) -> Doubles:
     """Nearly the identity for ordinary values; keeps an outlier from swamping the rest."""
     softened: Doubles = 3 * np.arcsinh(x / 3)
     return softened
+
+
+@kernel
+def _changes(series: Doubles, scale: Doubles) -> Doubles:
+    """Each row's softened change; asinh is spelt out, as the library's own is slow."""
+    changes = np.full(series.shape, np.nan)
+    for row in range(1, len(series)):
+        for k in range(len(scale)):
+            x = (series[row, k] - series[row - 1, k]) / (3 * scale[k])
+            changes[row, k] = np.copysign(3 * np.log(abs(x) + np.sqrt(x * x + 1)), x)
+    return changes
+
+
+@kernel
+def _activity(changes: Doubles, rows: Ints, memories: Doubles) -> tuple[Doubles, Doubles]:
+    """Over each memory but the longest: the changes' drift, and their size against the longest one's."""
+    channels, short = changes.shape[1], len(memories) - 1
+    drift, sizes = np.empty((len(rows), short * channels)), np.zeros((len(rows), short * channels))
+    for issue in range(len(rows)):
+        for k in range(channels):
+            longest = 0.0
+            for memory in range(short, -1, -1):
+                count = total = size = 0.0
+                for age in range(min(memories.shape[1], rows[issue] + 1)):
+                    change, weight = changes[rows[issue] - age, k], memories[memory, age]
+                    if not np.isnan(change):
+                        count += weight
+                        total += weight * change
+                        size += weight * abs(change)
+                if memory == short:
+                    longest = np.log(size / count + 0.2)
+                else:
+                    drift[issue, memory * channels + k] = total / np.sqrt(count)
+                    sizes[issue, memory * channels + k] = np.log(size / count + 0.2) - longest
+    return drift, sizes
+
+
+@kernel
+def _means(series: Doubles, rows: Ints, steps: int) -> Doubles:
+    means = np.empty((len(rows), series.shape[1]))
+    for issue in range(len(rows)):
+        for k in range(series.shape[1]):
+            means[issue, k] = np.nanmean(series[max(rows[issue] + 1 - steps, 0) : rows[issue] + 1, k])
+    return means
+
+
+@kernel
+def _usual_changes(series: Doubles, rows: Ints, per_day: int, leads: int, gates: int) -> Doubles:
+    """Days that are missing count as no change, so that a few days do not speak as loudly as a week."""
+    usual = np.zeros((len(rows), leads, gates))
+    for issue in range(len(rows)):
+        for day in range(1, min(DAYS, rows[issue] // per_day) + 1):
+            start = rows[issue] - day * per_day
+            for lead in range(leads):
+                for k in range(gates):
+                    change = series[start + 1 + lead, k] - series[start, k]
+                    usual[issue, lead, k] += 0 if np.isnan(change) else change / DAYS
+    return usual

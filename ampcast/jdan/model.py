@@ -13,7 +13,7 @@ from ampcast.kernels import Arrays, Doubles, Ints
 
 
 class SecurityModel:
-    """A model from `ampcast train`. Evaluating it needs numpy alone."""
+    """A model from `ampcast train`. Evaluating it needs no JAX."""
 
     def __init__(self, design: Design, arrays: Arrays) -> None:
         self.design = design
@@ -54,7 +54,8 @@ class SecurityModel:
                 f"(steps, {len(self.columns)}), not {margins.shape} and {telemetry.shape}"
             )
         series = inputs.join(margins[-self.reach :], telemetry[-self.reach :])
-        if not len(series) or not inputs.complete(self.design, series[-self.design.sizes.window - 1 :])[-1]:
+        needed = self.design.sizes.window + 1
+        if len(series) < needed or np.isnan(series[-needed:].sum()):
             return None
         last = len(series) - 1
         return self.forecast_rows(series, last, round(time / 60 / self.design.step_minutes) - last)
