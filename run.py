@@ -36,7 +36,8 @@ def main(arguments: list[str]) -> int:
     command = arguments[0] if arguments else ""
     install(EXTRAS.get(command, ""))
     if command == "test":
-        shared_out = ["-n", "auto", "--maxprocesses", "8", "--dist", "worksteal"]
+        workers = min(os.cpu_count() or 1, 7) + 1  # one is usually waiting for a broker
+        shared_out = ["-n", str(workers), "--dist", "worksteal"]
         return subprocess.call([str(PYTHON), "-m", "pytest", *shared_out, *arguments[1:]], cwd=ROOT)
     return subprocess.call([str(PYTHON), "-P", "-m", "stream", *arguments])
 
